@@ -1,0 +1,45 @@
+"""The problem and the answer as the stages of a solve hand them to one another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+# Where a column's value, or a row's activity, stands in a basis.
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
+
+
+@dataclass(frozen=True)
+class Lp:
+    """Minimise cost·x with row_lower <= matrix·x <= row_upper and col_lower <= x <= col_upper.
+
+    Already validated: arrays are contiguous float64; the matrix has sorted int32 indices and no
+    duplicate or zero entries; no lower bound is +inf and no upper bound -inf. Arrays are shared
+    between stages, so never write to them.
+    """
+
+    cost: NDArray[np.float64]
+    matrix: csc_array
+    row_lower: NDArray[np.float64]
+    row_upper: NDArray[np.float64]
+    col_lower: NDArray[np.float64]
+    col_upper: NDArray[np.float64]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_lower), len(self.cost)
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """A basic solution of an `Lp`. Its reduced costs are cost - matrixᵀ·row_duals."""
+
+    x: NDArray[np.float64]
+    row_duals: NDArray[np.float64]
+    status: NDArray[np.int8]  # the columns, then the rows
