@@ -1,0 +1,1 @@
+"""Model, structure, basis and solution files."""
