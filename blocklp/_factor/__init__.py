@@ -1,0 +1,1 @@
+"""The basis factor: T/R reinversion over the hierarchy, solves and updates."""

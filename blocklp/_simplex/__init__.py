@@ -1,0 +1,1 @@
+"""The primal and dual simplex loops. They see the basis only through `_factor.basis`."""

@@ -1,0 +1,5 @@
+"""How a run of pivots ended."""
+
+OPTIMAL, INFEASIBLE, UNBOUNDED = 0, 1, 2
+PAUSED = 3  # the allowance is spent; calling again resumes
+TROUBLE = 4

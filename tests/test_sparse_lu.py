@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
+from blocklp._factor.end_blocks.sparse_scratch import LuScratch
+from blocklp._factor.end_blocks.sparse_triangle import SparseLu
+from blocklp._factor.end_blocks.strip import OUTER, SHARED, Strip
+from blocklp._sparse import as_matrix
+
+
+def random_strip(rng):
+    width, line_count = rng.integers(0, 90, 2)
+    density = rng.choice([0.01, 0.03, 0.08, 0.5])
+    dense = rng.integers(-3, 4, (width, line_count)) * (rng.random((width, line_count)) < density)
+    if line_count > 2 and rng.random() < 0.5:
+        dense[:, 0] = dense[:, 1] - dense[:, 2]
+    return dense.astype(float)
+
+
+@pytest.mark.parametrize("with_outer", [False, True])
+def test_kept_part_has_full_rank_and_both_solves_invert_it(with_outer):
+    rng, lu, scratch = np.random.default_rng(0), SparseLu(), LuScratch()
+    for _ in range(300):
+        dense = random_strip(rng)
+        role = rng.integers(0, (OUTER if with_outer else SHARED) + 1, len(dense)).astype(np.int8)
+        strip = Strip(lines=as_matrix(sp.csc_array(dense)), role=role, threshold=0.1)
+        strip.pivot_line, strip.pivot_candidate = np.zeros((2, len(dense)), np.int32)
+        factor_sparse(lu, strip, scratch)
+        rank = strip.rank
+        assert (role[strip.pivot_candidate[:rank]] != OUTER).all()
+        if dense.size and not with_outer:
+            assert rank == np.linalg.matrix_rank(dense)
+        kept = dense[np.ix_(strip.pivot_candidate[:rank], strip.pivot_line[:rank])]
+        for solve, matrix in ((solve_sparse, kept), (solve_sparse_transposed, kept.T)):
+            right = rng.normal(size=rank) * (rng.random(rank) < 0.2)
+            value, index = right.copy(), np.zeros(rank + 1, np.int32)
+            index[: np.count_nonzero(right)] = np.flatnonzero(right)
+            count = solve(lu, value, index, np.count_nonzero(right))
+            assert list(index[:count]) == list(np.flatnonzero(value))
+            assert np.allclose(matrix @ value, right, atol=1e-9 * np.abs(value).max(initial=1))
