@@ -7,12 +7,16 @@ from blocklp._errors import InputError, InputWarning
 from blocklp._version import __version__
 
 if TYPE_CHECKING:
+    from blocklp._formats.structure_file import write_structure
     from blocklp._model import Basis, Model
+    from blocklp._structure.structure import Structure
 
 # Loaded on first use, so that `blocklp --help` does not wait for Numba.
 _HOMES = {
     "Basis": "_model",
     "Model": "_model",
+    "Structure": "_structure.structure",
+    "write_structure": "_formats.structure_file",
 }
 
 __all__ = [
@@ -20,7 +24,9 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Model",
+    "Structure",
     "__version__",
+    "write_structure",
 ]
 
 

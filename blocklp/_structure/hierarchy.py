@@ -53,3 +53,23 @@ class Hierarchy:
     @property
     def is_end(self) -> NDArray[np.bool_]:
         return np.bincount(self.parent[1:], minlength=self.block_count) == 0
+
+    @property
+    def row_counts(self) -> NDArray[np.int64]:
+        """How many rows are at home in each block."""
+        return np.bincount(self.row_home, minlength=self.block_count)
+
+    @property
+    def col_counts(self) -> NDArray[np.int64]:
+        """How many columns are at home in each block."""
+        return np.bincount(self.col_home, minlength=self.block_count)
+
+    def without_empty(self, block: int) -> Hierarchy:
+        """The hierarchy less one block, which has no rows, columns or children."""
+        parent, sign, tag, row_wise = (
+            np.delete(field, block) for field in (self.parent, self.sign, self.tag, self.row_wise)
+        )
+        parent, row_home, col_home = (
+            blocks - (blocks > block) for blocks in (parent, self.row_home, self.col_home)
+        )
+        return Hierarchy(parent, sign, row_home, col_home, tag, row_wise)
