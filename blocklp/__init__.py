@@ -7,6 +7,7 @@ from blocklp._errors import InputError, InputWarning
 from blocklp._version import __version__
 
 if TYPE_CHECKING:
+    from blocklp._formats.reading import read
     from blocklp._formats.structure_file import write_structure
     from blocklp._model import Basis, Model
     from blocklp._structure.structure import Structure
@@ -17,6 +18,7 @@ _HOMES = {
     "Model": "_model",
     "Structure": "_structure.structure",
     "write_structure": "_formats.structure_file",
+    "read": "_formats.reading",
 }
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "Structure",
     "__version__",
     "write_structure",
+    "read",
 ]
 
 

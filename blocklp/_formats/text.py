@@ -8,6 +8,7 @@ import io
 import lzma
 import os
 import shutil
+import sys
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -36,6 +37,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _END_OF_FILE_MARK = b"\x1a"
+
+
+def warn(message: str) -> None:
+    """Issue an InputWarning at the line that called into the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("blocklp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def path_text(path: Any) -> str:
@@ -166,11 +175,9 @@ def _as_utf8(data: bytes, name: str) -> bytes:
         data.decode()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        warnings.warn(
+        warn(
             f"{name}, line {line}: is not UTF-8, so it was read as Windows-1252;"
-            " save it as UTF-8 if names look wrong",
-            InputWarning,
-            stacklevel=2,
+            " save it as UTF-8 if names look wrong"
         )
         # The five bytes that Windows-1252 leaves out stay distinct, so names cannot merge.
         table = "".join(

@@ -1,0 +1,51 @@
+"""A file's text, with errors and warnings that name the line."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from blocklp._errors import InputError
+from blocklp._formats.text import FilePath, path_text, read_bytes, warn
+
+_SHOWN_CHARACTERS = 60
+
+
+class LineError(InputError):
+    position = 0  # in the text, in bytes
+
+
+class Source:
+    """Warnings wait in `notes`, since a reader may give up on one layout and try another."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.name = path_text(path)
+        self.data = read_bytes(path)
+        self.chars = np.frombuffer(self.data, np.uint8)
+        self.notes: list[str] = []
+
+    def _placed(self, position: int, message: str) -> str:
+        line = self.data.count(b"\n", 0, min(position, max(len(self.data) - 1, 0))) + 1
+        return f"{self.name}, line {line}: {message}"
+
+    def error(self, position: int, cause: str) -> LineError:
+        error = LineError(self._placed(position, cause))
+        error.position = position
+        return error
+
+    def note(self, position: int, message: str, count: int = 1) -> None:
+        more = f" (and {count - 1} more like it)" if count > 1 else ""
+        self.notes.append(self._placed(position, message + more))
+
+    def issue_warnings(self) -> None:
+        for message in self.notes:
+            warn(message)
+        self.notes.clear()
+
+    def line_end(self, position: int) -> int:
+        end = self.data.find(b"\n", position)
+        return len(self.data) if end < 0 else end
+
+
+def quoted(text: str) -> str:
+    """A word from a file, made safe and short for a message."""
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
