@@ -1,0 +1,198 @@
+"""Solve a network, again and again as its costs change, and read off the answer."""
+
+from __future__ import annotations
+
+import math
+
+from blocklp._jit import Flags, Floats, kernel
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
+from blocklp._simplex.network.build import new_network
+from blocklp._simplex.network.gains import pivot_with_gains
+from blocklp._simplex.network.pure import pivot_pure
+from blocklp._simplex.network.start import plant_tree
+from blocklp._simplex.network.state import COLD, FEASIBLE, PENALISED, SEEKING, Network
+from blocklp._simplex.network.tree import refresh_flows, refresh_potentials
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, TROUBLE
+
+__all__ = [
+    "Network",
+    "network_basis",
+    "network_duals",
+    "network_values",
+    "new_network",
+    "solve_network",
+]
+
+PRIMAL_TOLERANCE = 1e-9
+DUAL_TOLERANCE = 1e-11  # relative to the mean cost, which a few penalties may dominate
+POTENTIAL_NOISE = 1e-14  # relative to the largest potential
+LOST_FEASIBILITY = 100.0  # in tolerances
+MOST_LAPS = 1000  # real solves take a handful
+NUDGE = 1e-12
+GOLDEN_RATIO = 0.6180339887498949
+
+
+@kernel
+def solve_network(network: Network, cost: Floats, pivot_limit: int) -> int:
+    """Minimise `cost`·x from the last basis. After PAUSED, another call resumes."""
+    if network.has_crossed_bounds:
+        return INFEASIBLE
+    if network.stage == COLD:
+        network.stage = PENALISED
+        _load_costs(network, cost)
+        plant_tree(network)
+    while True:
+        _price_tree(network, _load_costs(network, cost))
+        before = network.iterations
+        outcome = _run_laps(network, pivot_limit)
+        pivot_limit -= network.iterations - before
+        if outcome == PAUSED:
+            return PAUSED
+        network.laps = 0
+        violation, artificial_flow = _check_flows(network)
+        if outcome == TROUBLE or not violation <= LOST_FEASIBILITY:
+            network.stage = COLD
+            return TROUBLE
+        if network.stage == FEASIBLE:
+            return outcome
+        if artificial_flow <= 1.0:
+            _close_artificials(network)
+        elif network.stage == PENALISED:
+            network.stage = SEEKING  # no penalty is sure to be high enough
+        else:
+            return INFEASIBLE if outcome == OPTIMAL else TROUBLE
+
+
+@kernel
+def _load_costs(network: Network, cost: Floats) -> float:
+    """Set the real arcs' costs for this stage, and return their mean size."""
+    if network.stage == SEEKING:
+        network.cost.fill(0.0)
+        return 1.0
+    total = 0.0
+    for arc in range(network.column_arc_count):
+        network.cost[arc] = cost[network.variable[arc]] * network.unit[arc]
+        total += abs(network.cost[arc])
+    return total / network.column_arc_count if total > 0.0 else 1.0
+
+
+@kernel
+def _price_tree(network: Network, mean_cost: float) -> None:
+    """Set the artificial arcs' costs, the potentials, and the tolerance that suits them."""
+    if network.stage != FEASIBLE:
+        penalty = 1.0 if network.stage == SEEKING else mean_cost * (network.arc_count + 1)
+        for arc in range(network.arc_count, len(network.cost)):
+            network.cost[arc] = penalty if network.high[arc] > 0.0 else -penalty
+    _reset_potentials(network)
+    network.tolerance = DUAL_TOLERANCE * mean_cost
+    if not network.has_gains:  # with gains, noise is judged arc by arc
+        largest = 0.0
+        for potential in network.potential:
+            largest = max(largest, abs(potential))
+        network.tolerance += POTENTIAL_NOISE * largest
+
+
+@kernel
+def _reset_potentials(network: Network) -> None:
+    network.potential[network.root] = 0.0
+    refresh_potentials(network, network.following[network.root], network.root)
+
+
+@kernel
+def _run_laps(network: Network, pivot_limit: int) -> int:
+    """Pivot in laps. Between them, shed rounding errors and break up any stall."""
+    lap_length = 2 * network.root + network.arc_count // 4 + 100
+    while network.laps < MOST_LAPS:
+        before = network.iterations
+        limit = before + min(pivot_limit, lap_length - network.lap_pivots)
+        if network.has_gains:
+            outcome = pivot_with_gains(network, limit)
+        else:
+            outcome = pivot_pure(network, limit)
+        made = network.iterations - before
+        network.flows_are_stale |= made > 0
+        network.lap_pivots = network.lap_pivots + made if outcome == PAUSED else 0
+        pivot_limit -= made
+        if network.lap_pivots < lap_length:
+            return outcome
+        _reset_potentials(network)
+        if not network.has_moved:
+            _nudge_rooms(network)
+        network.laps += 1
+        network.lap_pivots = 0
+        network.has_moved = False
+    return TROUBLE
+
+
+@kernel
+def _nudge_rooms(network: Network) -> None:
+    """Widen the basic arcs' bounds by tiny, unequal amounts, so that no ratio test ties."""
+    for v in range(network.root):
+        nudge = NUDGE * (1.0 + (v + network.iterations) ** 2 * GOLDEN_RATIO % 1.0)
+        network.room_up[v] += nudge
+        network.room_down[v] += nudge
+
+
+@kernel
+def _check_flows(network: Network) -> tuple[float, float]:
+    """The worst bound violation and the largest artificial flow, both in tolerances."""
+    if network.stage == FEASIBLE and not network.flows_are_stale:
+        return 0.0, 0.0
+    noise = refresh_flows(network)
+    violation = artificial_flow = 0.0
+    for v in range(network.root):
+        arc = network.held[v] >> 1
+        flow = network.flow[arc]
+        tolerance = PRIMAL_TOLERANCE * abs(network.row_scale[v]) + noise
+        if not abs(flow + network.potential[v]) < math.inf:
+            return math.inf, math.inf
+        excess = max(network.low[arc] - flow, flow - network.high[arc])
+        if excess > 0.0:
+            violation = max(violation, excess / tolerance)
+        if arc >= network.arc_count:
+            artificial_flow = max(artificial_flow, abs(flow) / tolerance)
+    return violation, artificial_flow
+
+
+@kernel
+def _close_artificials(network: Network) -> None:
+    """From now on, an artificial arc in the tree stands for its row's logical."""
+    network.stage = FEASIBLE
+    for v in range(network.root):
+        arc = network.arc_count + v
+        network.low[arc] = network.high[arc] = network.cost[arc] = 0.0
+        if network.held[v] >> 1 == arc:
+            network.room_up[v] = network.room_down[v] = 0.0
+
+
+@kernel
+def network_values(network: Network, x: Floats) -> None:
+    """Write the columns' values."""
+    if network.flows_are_stale:
+        refresh_flows(network)
+    for j in range(len(network.fixed_value)):
+        x[j] = network.fixed_value[j]
+    for arc in range(network.column_arc_count):
+        if network.flow[arc] != 0.0:
+            x[network.variable[arc]] += network.flow[arc] * network.unit[arc]
+
+
+@kernel
+def network_duals(network: Network, y: Floats) -> None:
+    """Write the rows' duals. They are the basis's own only after OPTIMAL."""
+    for v in range(network.root):
+        y[v] = (network.potential[v] - network.potential[network.root]) * network.row_scale[v]
+
+
+@kernel
+def network_basis(network: Network, status: Flags) -> None:
+    """Write the status of each column and then each row. A fixed nonbasic one is AT_LOWER."""
+    variable = network.variable
+    status[: len(network.fixed_value) + network.root].fill(AT_LOWER)
+    for arc in range(network.arc_count):
+        if arc > 0 and variable[arc] == variable[arc - 1]:
+            status[variable[arc]] = AT_ZERO
+        elif network.direction[arc] < 0 or network.low[arc] == -math.inf:
+            status[variable[arc]] = AT_UPPER
+    for end in network.held[: network.root]:
+        status[variable[end >> 1]] = BASIC
