@@ -1,0 +1,117 @@
+"""Columns and rows whose side is settled by bounds on the duals.
+
+A column that cannot stand at its upper bound has a reduced cost of at least zero, and that bounds
+the duals of its rows. If those bounds give another reduced cost, or a dual, a strict sign, the line
+is at the matching bound in every optimum. A weak sign is enough for a column that lent no bound.
+The duals of the reduced problem then need no repair.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from blocklp._jit import Flags, Floats, Struct, kernel
+from blocklp._lp import AT_LOWER, AT_UPPER
+from blocklp._presolve.activity import implied_bounds
+from blocklp._presolve.removal import fix_column, make_equation
+from blocklp._presolve.workspace import ROUNDING, Workspace, end
+
+_CLEAR = 1e-7  # a sum this large beside its terms has a sign beyond doubt
+_SWEEPS = 3
+
+
+class DualBounds(Struct):
+    """By line."""
+
+    lower: Floats
+    upper: Floats
+    is_lender: Flags
+    moved: bool
+
+
+@kernel
+def remove_dominated(work: Workspace, duals: DualBounds) -> None:
+    duals.is_lender.fill(0)
+    for row in range(work.columns, work.lines):
+        duals.lower[row] = 0.0 if work.upper[row] == inf else -inf
+        duals.upper[row] = 0.0 if work.lower[row] == -inf else inf
+    for column in range(work.columns):
+        if work.alive[column] and work.count[column] == 1:
+            _examine(work, duals, column)
+    for _ in range(_SWEEPS):
+        duals.moved = False
+        for column in range(work.columns):
+            if work.alive[column]:
+                _examine(work, duals, column)
+        if not duals.moved:
+            break
+    for row in range(work.columns, work.lines):
+        if work.alive[row] and work.lower[row] < work.upper[row]:
+            if duals.lower[row] > 0.0 and work.lower[row] > -inf:
+                make_equation(work, row, AT_LOWER)
+            elif duals.upper[row] < 0.0 and work.upper[row] < inf:
+                make_equation(work, row, AT_UPPER)
+
+
+@kernel
+def _examine(work: Workspace, duals: DualBounds, column: int) -> None:
+    # The range of the reduced cost: the finite parts, and the number of infinite terms.
+    least = greatest = work.cost[column]
+    least_open = greatest_open = 0
+    size = abs(least)
+    for at in range(work.start[column], end(work, column)):
+        row, entry = work.other[at], -work.value[at]
+        one, two = entry * duals.lower[row], entry * duals.upper[row]
+        low, high = min(one, two), max(one, two)
+        least_open += low == -inf
+        greatest_open += high == inf
+        if least_open > 1 and greatest_open > 1:
+            return
+        low, high = low if low > -inf else 0.0, high if high < inf else 0.0
+        least += low
+        greatest += high
+        size += abs(low) + abs(high)
+    lower, upper = work.lower[column], work.upper[column]
+    margin = _CLEAR * size + 1e-300 if duals.is_lender[column] else -ROUNDING * size
+    if least_open == 0 and least >= margin and lower > -inf:
+        fix_column(work, column, AT_LOWER)
+        return
+    if greatest_open == 0 and greatest <= -margin and upper < inf:
+        fix_column(work, column, AT_UPPER)
+        return
+    if work.count[column] == 1:  # a bound that can never be reached is as good as none
+        implied_lower, implied_upper = implied_bounds(work, column)
+        lower = -inf if implied_lower > lower + 1e-6 * (1.0 + abs(lower)) else lower
+        upper = inf if implied_upper < upper - 1e-6 * (1.0 + abs(upper)) else upper
+    if upper == inf and greatest_open <= 1:
+        _lend(work, duals, column, 1.0, greatest, greatest_open, size)
+    elif lower == -inf and least_open <= 1:
+        _lend(work, duals, column, -1.0, -least, least_open, size)
+
+
+@kernel
+def _lend(
+    work: Workspace,
+    duals: DualBounds,
+    column: int,
+    sign: float,
+    greatest: float,
+    open_terms: int,
+    size: float,
+) -> None:
+    """Tighten the duals, given that `sign` times the reduced cost is between 0 and `greatest`."""
+    for at in range(work.start[column], end(work, column)):
+        row, entry = work.other[at], sign * work.value[at]
+        term = -entry * (duals.lower[row] if entry > 0.0 else duals.upper[row])
+        if open_terms and term < inf:
+            continue
+        room = greatest if open_terms else greatest - term
+        if abs(room) <= ROUNDING * size:
+            room = 0.0
+        elif abs(room) < 1e-5 * size:  # too few digits are left to build on
+            continue
+        old = entry * (duals.upper[row] if entry > 0.0 else duals.lower[row])
+        if room < old - _CLEAR * size and room >= -term:
+            (duals.upper if entry > 0.0 else duals.lower)[row] = room / entry
+            duals.is_lender[column] = 1
+            duals.moved = True

@@ -1,0 +1,122 @@
+"""Presolve: a smaller LP with the same optimum, and the way back to the original."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+
+from blocklp._lp import Lp, Vertex
+from blocklp._presolve.postsolve import settle, undo_all
+from blocklp._presolve.rounds import absorb_slacks, catch_up, new_scratch, run_round
+from blocklp._presolve.workspace import Solution, Workspace, allocate, extract, load
+from blocklp._sparse import Matrix, as_matrix
+from blocklp._structure.hierarchy import Hierarchy
+
+_MAX_ROUNDS = 12
+_PROGRESS = 0.005  # the share of the lines that a round must remove to earn another
+_WORTHWHILE = 0.02  # the share of the rows, columns or nonzeros that pays for a postsolve
+_MAX_FILL = 10  # net new entries for one substitution; none with a hierarchy
+_WORK_PER_ENTRY = 200
+_HUGE = 1e20
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    lp: Lp
+    hierarchy: Hierarchy | None
+    kept_rows: NDArray[np.intp]
+    kept_columns: NDArray[np.intp]
+    _original: Lp
+    _work: Workspace
+
+    def postsolve(self, vertex: Vertex) -> Vertex:
+        """The original's vertex. It is a basis if `vertex` is one, and optimal if that is."""
+        original, (rows, columns) = self._original, self._original.shape
+        value, dual = np.zeros((2, columns + rows))
+        status, row_lines = self._work.status.copy(), columns + self.kept_rows
+        value[self.kept_columns], dual[row_lines] = vertex.x, vertex.row_duals
+        status[np.concatenate((self.kept_columns, row_lines))] = vertex.status
+        solution = Solution(value=value, dual=dual, status=status)
+        undo_all(self._work, solution)
+        settle(solution, *_line_bounds(original))
+        return Vertex(value[:columns], dual[columns:], status)
+
+
+def presolve(lp: Lp, hierarchy: Hierarchy | None, tolerance: float = 1e-9) -> Presolved | None:
+    """None if too little can be removed, or if the LP turns out infeasible or unbounded.
+
+    `tolerance` is the largest violation of a row that a reduction may overlook.
+    """
+    work = _workspace(lp, hierarchy, tolerance)
+    _reduce(work, _MAX_FILL if hierarchy is None else 0)
+    if work.hopeless or not work.removed:
+        return None
+    rows, columns = lp.shape
+    alive = work.alive
+    kept_columns, kept_rows = alive[:columns].nonzero()[0], alive[columns:].nonzero()[0]
+    entries = int(work.count[kept_columns].sum())
+    sizes = (len(kept_rows), rows), (len(kept_columns), columns), (entries, lp.matrix.nnz)
+    if all(left >= (1 - _WORTHWHILE) * whole for left, whole in sizes):
+        return None
+    reduced = _reduced_lp(work, columns + kept_rows, kept_columns, entries)
+    if not _is_representable(reduced):
+        return None
+    if hierarchy is not None:
+        row_home, col_home = hierarchy.row_home[kept_rows], hierarchy.col_home[kept_columns]
+        hierarchy = replace(hierarchy, row_home=row_home, col_home=col_home)
+    return Presolved(reduced, hierarchy, kept_rows, kept_columns, lp, work)
+
+
+def _line_bounds(lp: Lp) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    lower = np.concatenate((lp.col_lower, lp.row_lower))
+    return lower, np.concatenate((lp.col_upper, lp.row_upper))
+
+
+def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspace:
+    rows, columns = lp.shape
+    work = Workspace(columns=columns, lines=columns + rows, tolerance=tolerance)
+    work.cost = lp.cost.copy()
+    work.lower, work.upper = _line_bounds(lp)
+    work.work_left = _WORK_PER_ENTRY * (lp.matrix.nnz + 1000)
+    if hierarchy is None:
+        work.home, work.is_end = np.zeros(columns + rows, np.int32), np.ones(1, np.int8)
+    else:
+        work.home = np.concatenate((hierarchy.col_home, hierarchy.row_home))
+        work.is_end = hierarchy.is_end.view(np.int8)
+    allocate(work, lp.matrix.nnz)
+    load(work, as_matrix(lp.matrix))
+    return work
+
+
+def _reduce(work: Workspace, max_fill: int) -> None:
+    scratch = new_scratch(work)
+    catch_up(work)
+    for _ in range(_MAX_ROUNDS):
+        before = work.removed
+        if work.hopeless or before == work.lines:
+            return
+        run_round(work, scratch, max_fill)
+        # Slacks go last, since an equation is more use to the other rules than an inequality.
+        if work.removed - before <= _PROGRESS * (work.lines - before):
+            absorb_slacks(work)
+        if work.removed - before <= _PROGRESS * (work.lines - before):
+            break
+
+
+def _reduced_lp(work: Workspace, rows: NDArray, columns: NDArray, entries: int) -> Lp:
+    start = np.zeros(len(columns) + 1, np.int32)
+    index, value = np.empty(entries, np.int32), np.empty(entries)
+    arrays = Matrix(start=start, index=index, value=value)
+    extract(work, rows.astype(np.int32), columns.astype(np.int32), arrays)
+    matrix = csc_array((value, index, start), shape=(len(rows), len(columns)))
+    lower, upper = work.lower, work.upper
+    return Lp(work.cost[columns], matrix, lower[rows], upper[rows], lower[columns], upper[columns])
+
+
+def _is_representable(lp: Lp) -> bool:
+    """A long chain of substitutions can push a cost or a bound out of range."""
+    lower, upper = _line_bounds(lp)
+    return bool((abs(lp.cost) < _HUGE).all() and ((lower < _HUGE) & (upper > -_HUGE)).all())
