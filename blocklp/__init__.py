@@ -10,10 +10,15 @@ if TYPE_CHECKING:
     from blocklp._formats.reading import read
     from blocklp._formats.structure_file import write_structure
     from blocklp._model import Basis, Model
+    from blocklp._result import Progress, Result
+    from blocklp._solve.api import solve
     from blocklp._structure.structure import Structure
 
 # Loaded on first use, so that `blocklp --help` does not wait for Numba.
 _HOMES = {
+    "Progress": "_result",
+    "Result": "_result",
+    "solve": "_solve.api",
     "Basis": "_model",
     "Model": "_model",
     "Structure": "_structure.structure",
@@ -22,6 +27,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "Progress",
+    "Result",
+    "solve",
     "Basis",
     "InputError",
     "InputWarning",

@@ -53,6 +53,8 @@ class WholeLu(Struct):
     # Halfway results of the last kept solves, packed: entry k is (index[k], value[k]).
     spike: Vector
     inverse_row: Vector
+    fresh_upper: int  # entries of U before any update
+    burden: float  # the work that the updates so far add to one pivot's solves
     density: Floats  # running shares of nonzeros: FTRAN and BTRAN, each plain and kept
 
 
@@ -93,7 +95,7 @@ def reinvert_whole(whole: WholeLu, basic: Ints) -> int:
                 row += 1
     whole.row_position = whole.scratch.candidates.position
     whole.slot_position = whole.scratch.lines.position
-    whole.update_count = 0
+    whole.update_count, whole.fresh_upper = 0, whole.lu.upper.used
     empty(whole.row_etas, whole.lu.spare)
     return mended
 
@@ -268,6 +270,9 @@ def update_whole(whole: WholeLu, slot: int, pivot: float) -> float:
     whole.retired[whole.update_count] = old
     whole.slot_position[slot], whole.strip.pivot_line[position] = position, slot
     whole.update_count += 1
+    reach = min(1.0, 3.0 * whole.density[1] + whole.density[3])
+    whole.burden = 2.5 * (etas.used + reach * (lu.upper.used - whole.fresh_upper))
+    whole.burden += 8.0 * whole.update_count
     return abs(diagonal * scale - 1.0)
 
 

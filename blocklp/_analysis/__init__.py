@@ -1,0 +1,1 @@
+"""Answers beyond the optimum: checks, repair, infeasible subsets and ranges."""

@@ -1,0 +1,100 @@
+"""The clock, the pivot count and the user's say, which every phase of one solve shares."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from blocklp._jit import compile_seconds
+from blocklp._options import Options
+from blocklp._result import Progress, Stats
+
+log = logging.getLogger("blocklp")
+log.addHandler(logging.NullHandler())
+
+SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
+UNLIMITED = 1 << 60
+
+Estimate = Callable[[], tuple[float, float]]
+
+
+class Control:
+    """`stopped` is the status to end with, once a limit or the user has asked for a stop."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.stats = options, Stats()
+        self.iterations = 0
+        self.stopped = ""
+        self.ctrl_c = False
+        # Turn the objective of the LP in hand into the user's, for progress reports.
+        self.sense, self.offset = 1.0, 0.0
+        self._phase, self._began = "", self._clock()
+        self._charged_until = self._began
+
+    @staticmethod
+    def _clock() -> float:
+        return time.perf_counter() - compile_seconds()
+
+    @property
+    def seconds(self) -> float:
+        return self._clock() - self._began
+
+    @property
+    def pivots_left(self) -> int:
+        limit = self.options.iteration_limit
+        return UNLIMITED if limit is None else min(int(limit) - self.iterations, UNLIMITED)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Charge time and pivots to `name`. An inner phase's are not charged to the outer one."""
+        outer = self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def _switch(self, name: str) -> str:
+        now, old, times = self._clock(), self._phase, self.stats.times
+        if old:
+            times[old] = times.get(old, 0.0) + now - self._charged_until
+        self._phase, self._charged_until = name, now
+        return old
+
+    def count(self, pivots: int) -> None:
+        self.iterations += pivots
+        self.stats.pivots[self._phase] = self.stats.pivots.get(self._phase, 0) + pivots
+
+    def explain(self, path: str) -> None:
+        self.stats.path = self.stats.path or path
+        log.info("%s", path)
+
+    def interrupt(self) -> None:
+        """Ctrl-C was caught where a basis could be saved; it is raised again after that."""
+        self.stopped, self.ctrl_c = "interrupted", True
+
+    def should_stop(self, estimate: Estimate | None = None, wants_pivots: bool = True) -> bool:
+        """Look at the limits and ask the callback. `estimate` gives objective and infeasibility."""
+        if self.stopped:
+            return True
+        if self.options.callback is not None:
+            objective, infeasibility = estimate() if estimate else (math.nan, math.nan)
+            objective = self.sense * objective + self.offset
+            progress = Progress(
+                self._phase,
+                self.iterations,
+                self.stats.rounds,
+                objective,
+                infeasibility,
+                self.seconds,
+            )
+            if self.options.callback(progress):
+                self.stopped = "interrupted"
+                return True
+        if wants_pivots and self.pivots_left <= 0:
+            self.stopped = "iteration_limit"
+        elif self.seconds >= self.options.seconds_allowed:
+            self.stopped = "time_limit"
+        return bool(self.stopped)

@@ -1,0 +1,90 @@
+"""The options of a solve, checked."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocklp._errors import InputError
+
+if TYPE_CHECKING:
+    from blocklp._result import Progress
+    from blocklp._structure.structure import Structure
+
+CHOICES = {
+    "method": ("auto", "primal", "dual"),
+    "on_infeasible": ("stop", "repair"),
+    "update": ("auto", "eta"),
+}
+TOLERANCE_RANGE = 1e-11, 1e-3
+
+
+@dataclass(frozen=True)
+class Options:
+    structure: str | Structure = "auto"
+    method: str = "auto"
+    presolve: bool = True
+    threads: int | None = None
+    time_limit: float | None = None
+    iteration_limit: int | None = None
+    callback: Callable[[Progress], Any] | None = None
+    on_infeasible: str = "stop"
+    block_start: bool = True
+    update: str = "auto"
+    primal_tolerance: float = 1e-7
+    dual_tolerance: float = 1e-7
+    executor: Any = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            value = getattr(self, name)
+            self._require(name, isinstance(value, str) and value in choices, _listed(choices))
+        if isinstance(self.structure, str):
+            words = ("auto", "none", "given")
+            self._require("structure", self.structure in words, f"a Structure, {_listed(words)}")
+        for name in ("presolve", "block_start"):
+            self._require(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
+        for name, least in (("threads", 1), ("iteration_limit", 0)):
+            value = getattr(self, name)
+            allowed = value is None or (_is(value, Integral) and value >= least)
+            self._require(name, allowed, f"a whole number from {least}, or None")
+        limit: Any = self.time_limit
+        allowed = limit is None or (_is(limit, Real) and limit >= 0)
+        self._require("time_limit", allowed, "a number of seconds from 0, or None")
+        self._require("callback", self.callback is None or callable(self.callback), "a function")
+        low, high = TOLERANCE_RANGE
+        for name in ("primal_tolerance", "dual_tolerance"):
+            value = getattr(self, name)
+            self._require(name, _is(value, Real) and low <= value <= high, f"from {low} to {high}")
+
+    def _require(self, name: str, allowed: bool, wanted: str) -> None:
+        if not allowed:
+            raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    @property
+    def thread_count(self) -> int:
+        if self.threads is not None:
+            return int(self.threads)
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cores()
+
+    @property
+    def seconds_allowed(self) -> float:
+        return math.inf if self.time_limit is None else float(self.time_limit)
+
+
+def _cores() -> int:
+    return os.cpu_count() or 1
+
+
+def _is(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _listed(words: tuple[str, ...]) -> str:
+    return ", ".join(map(repr, words[:-1])) + f" or {words[-1]!r}"

@@ -1,0 +1,277 @@
+"""The bounded dual simplex."""
+
+from __future__ import annotations
+
+import math
+
+from blocklp._factor.basis import ftran
+from blocklp._jit import inline, kernel
+from blocklp._lp import AT_LOWER, AT_UPPER
+from blocklp._simplex.dual_ratio import choose_entering
+from blocklp._simplex.exchange import (
+    FINISHED,
+    MAX_TROUBLES,
+    PIVOTED,
+    REFRESH,
+    exchange,
+    is_stuck,
+    must_pause,
+    pivots_disagree,
+    renew_factor,
+    solve_column,
+    solve_row,
+    total_work,
+)
+from blocklp._simplex.outcome import INFEASIBLE, PAUSED, TROUBLE
+from blocklp._simplex.pivot_row import price
+from blocklp._simplex.state import (
+    DOWN,
+    DUAL_PHASE_1,
+    DUAL_PHASE_2,
+    EITHER,
+    UP,
+    Simplex,
+    attraction,
+    random_share,
+    rest_at,
+    violation,
+)
+from blocklp._simplex.tournament import expect_changes, set_merit, winner
+from blocklp._simplex.values import apply_bounds, compute_duals, compute_primal, prepare_pricing
+from blocklp._sparse import accumulate, append, clear
+
+PERTURBATION = 5.0  # in dual tolerances
+FREE_BOX = 1000.0  # phase 1's bound on free variables; large, so that they become basic
+LEAST_WEIGHT = 1e-4
+PATIENCE = 200
+
+
+@kernel
+def start_dual(s: Simplex) -> None:
+    """Begin from current reduced costs, with a phase 1 if flips cannot make them feasible."""
+    needs_phase_1 = False
+    for variable in range(s.variable_count):
+        if s.move[variable] == EITHER:
+            rest_at(s, variable, AT_LOWER)
+        unboxed = s.upper[variable] - s.lower[variable] == math.inf
+        needs_phase_1 |= unboxed & (attraction(s, variable) > 1e3 * s.dual_tolerance)
+    s.stage = DUAL_PHASE_2
+    if needs_phase_1 and s.passes == 1:
+        # Over this box, minus the objective is the sum of the dual infeasibilities.
+        s.stage, s.bounds_changed = DUAL_PHASE_1, True
+        for variable in range(s.variable_count):
+            no_lower, no_upper = s.lower[variable] == -math.inf, s.upper[variable] == math.inf
+            size = FREE_BOX if no_lower and no_upper else 1.0
+            s.lower[variable], s.upper[variable] = -size * no_lower, size * no_upper
+        apply_bounds(s)
+    if s.passes == 1:
+        _perturb_costs(s)
+    prepare_pricing(s)
+    _make_dual_feasible(s)
+
+
+@kernel
+def start_dual_phase_2(s: Simplex) -> None:
+    """Dual infeasibilities that phase 1 left are shifted away, for the primal to meet later."""
+    for variable in range(s.variable_count):
+        s.lower[variable], s.upper[variable] = s.true_lower[variable], s.true_upper[variable]
+    s.stage, s.bounds_changed = DUAL_PHASE_2, False
+    apply_bounds(s)
+    prepare_pricing(s)
+    compute_duals(s)
+    _make_dual_feasible(s)
+
+
+@kernel
+def _perturb_costs(s: Simplex) -> None:
+    """Push each nonbasic reduced cost away from zero by a different small amount."""
+    size = PERTURBATION * s.dual_tolerance * 2.0 ** min(s.perturbations, 6)
+    s.perturbations += 1
+    s.costs_changed = True
+    for variable in range(s.variable_count):
+        lower, upper = s.true_lower[variable], s.true_upper[variable]
+        if s.status[variable] != AT_LOWER and s.status[variable] != AT_UPPER:
+            continue
+        if upper - lower < math.inf:
+            sign = 1.0 if s.reduced_cost[variable] * s.move[variable] >= 0.0 else -1.0
+            sign *= s.move[variable]
+        else:
+            sign = 1.0 * (lower > -math.inf) - 1.0 * (upper < math.inf)
+        change = sign * size * (1.0 + abs(s.true_cost[variable])) * (1.0 + random_share(s))
+        s.cost[variable] += change
+        s.reduced_cost[variable] += change
+
+
+@kernel
+def _make_dual_feasible(s: Simplex) -> None:
+    """Flip the boxed variables and shift the costs of the others; then recompute the rows."""
+    for variable in range(s.variable_count):
+        if attraction(s, variable) <= s.dual_tolerance:
+            continue
+        move = s.move[variable]
+        if s.upper[variable] - s.lower[variable] < math.inf:
+            rest_at(s, variable, AT_UPPER if move == UP else AT_LOWER)
+        else:
+            wanted = 0.0 if move == EITHER else move * s.dual_tolerance * (1.0 + random_share(s))
+            s.cost[variable] += wanted - s.reduced_cost[variable]
+            s.reduced_cost[variable], s.costs_changed = wanted, True
+    compute_primal(s)
+    expect_changes(s.leaving, s.variable_count + 32)
+    for slot in range(s.row_count):
+        _rate(s, slot)
+    s.fresh, s.refreshed_at = True, total_work(s)
+
+
+@inline
+def _rate(s: Simplex, slot: int) -> None:
+    amount = violation(s, slot)
+    merit = amount * amount / s.edge_weight[slot]
+    set_merit(s.leaving, slot, merit if amount > s.primal_tolerance else 0.0)
+
+
+@kernel
+def run_dual(s: Simplex) -> int:
+    """Pivot until no row is infeasible, which gives FINISHED, or to another outcome."""
+    while s.troubles < MAX_TROUBLES:
+        step = _pivot(s)
+        if step != PIVOTED and step != REFRESH:
+            return step
+        if step == REFRESH or s.needs_reinversion:
+            if renew_factor(s) or step == REFRESH:
+                compute_duals(s)
+                _make_dual_feasible(s)
+    return TROUBLE
+
+
+@kernel
+def _pivot(s: Simplex) -> int:
+    if must_pause(s) and winner(s.leaving) >= 0:
+        return PAUSED
+    slot = _choose_leaving(s)
+    if slot < 0:
+        return FINISHED
+    above = s.basic_value[slot] > s.basic_upper[slot]
+    row = s.pivot_row
+    price(row, s.inverse_row)
+    chosen = choose_entering(s, 1.0 if above else -1.0, violation(s, slot))
+    if chosen < 0:
+        return _blocked(s, slot, above) if s.fresh and s.factor.update_count == 0 else REFRESH
+    entering, by_row = row.index[chosen], row.value[chosen]
+    solve_column(s, entering)
+    pivot = s.column.value[slot]
+    if pivots_disagree(s, pivot, by_row):
+        return REFRESH
+    if not pivot / by_row > 0.5:
+        s.troubles += 1
+        set_merit(s.leaving, slot, 0.0)
+        return PIVOTED
+    progressed = _update_duals(s, slot, entering, by_row, above)
+    _flip_bounds(s)
+    _update_weights(s, slot)
+    step = (s.basic_value[slot] - (s.basic_upper[slot] if above else s.basic_lower[slot])) / pivot
+    expect_changes(s.leaving, s.column.count)
+    for other in s.column.index[: s.column.count]:
+        s.basic_value[other] -= step * s.column.value[other]
+        _rate(s, other)
+    s.work += 8 * s.column.count + 2 * s.inverse_row.count
+    exchange(s, slot, entering, s.value[entering] + step, AT_UPPER if above else AT_LOWER)
+    _rate(s, slot)
+    if is_stuck(s, progressed, PATIENCE + s.row_count // 16):
+        _perturb_costs(s)
+    return PIVOTED
+
+
+@kernel
+def _choose_leaving(s: Simplex) -> int:
+    """The slot of the steepest edge, with its row of the inverse solved; -1 if all are feasible."""
+    while True:
+        slot = winner(s.leaving)
+        if slot < 0:
+            return slot
+        solve_row(s, slot)
+        believed, weight = s.edge_weight[slot], 0.0
+        for i in s.inverse_row.index[: s.inverse_row.count]:
+            weight += s.inverse_row.value[i] * s.inverse_row.value[i]
+        s.edge_weight[slot] = max(weight, 1e-12) if weight < 1e100 else 1e100
+        if s.dual_devex or believed >= 0.25 * s.edge_weight[slot]:
+            return slot
+        _rate(s, slot)
+
+
+@kernel
+def _blocked(s: Simplex, slot: int, above: bool) -> int:
+    """No variable can mend this row: it proves infeasibility, unless rounding explains it."""
+    size = 0.0
+    for variable in range(s.variable_count):
+        if s.value[variable] != 0.0:
+            for at in range(s.columns.start[variable], s.columns.start[variable + 1]):
+                weight = s.inverse_row.value[s.columns.index[at]]
+                size += abs(weight * s.columns.value[at] * s.value[variable])
+    if s.stage == DUAL_PHASE_1 or violation(s, slot) <= 1e-13 * size:
+        set_merit(s.leaving, slot, 0.0)
+        return PIVOTED
+    for i in range(s.row_count):
+        s.ray[i] = s.inverse_row.value[i] if above else -s.inverse_row.value[i]
+    return INFEASIBLE
+
+
+@kernel
+def _update_duals(s: Simplex, slot: int, entering: int, pivot: float, above: bool) -> bool:
+    """Returns whether the dual objective rose."""
+    row, step = s.pivot_row, s.reduced_cost[entering] / pivot
+    if (step if above else -step) <= 0.0:
+        # Harris's test chose a reduced cost of the wrong sign: shift it, and never step back.
+        s.cost[entering] -= s.reduced_cost[entering]
+        s.costs_changed |= step != 0.0
+        s.reduced_cost[s.basic[slot]] = 0.0
+        return False
+    for k in range(row.count):
+        s.reduced_cost[row.index[k]] -= step * row.value[k]
+    s.reduced_cost[s.basic[slot]] = -step
+    return abs(step * pivot) > 1e-5 * s.dual_tolerance
+
+
+@kernel
+def _flip_bounds(s: Simplex) -> None:
+    if s.flip_count == 0:
+        return
+    change, columns = s.spare, s.columns
+    clear(change)
+    for k in s.breakpoints.member[: s.flip_count]:
+        variable = s.pivot_row.index[k]
+        if s.upper[variable] - s.lower[variable] == math.inf:
+            continue
+        before = s.value[variable]
+        rest_at(s, variable, AT_LOWER if s.move[variable] == DOWN else AT_UPPER)
+        for at in range(columns.start[variable], columns.start[variable + 1]):
+            accumulate(change, columns.index[at], (before - s.value[variable]) * columns.value[at])
+    ftran(s.factor, change, False)
+    expect_changes(s.leaving, change.count)
+    for slot in change.index[: change.count]:
+        s.basic_value[slot] += change.value[slot]
+        _rate(s, slot)
+
+
+@kernel
+def _update_weights(s: Simplex, slot: int) -> None:
+    """Steepest edge keeps each row's squared norm exact, for one more solve. Devex bounds it."""
+    column, weights, cross = s.column, s.edge_weight, s.spare
+    pivot = column.value[slot]
+    weight = weights[slot] / (pivot * pivot)
+    if s.dual_devex:
+        for other in column.index[: column.count]:
+            weights[other] = max(weights[other], weight * column.value[other] ** 2)
+    else:
+        clear(cross)
+        for i in s.inverse_row.index[: s.inverse_row.count]:
+            append(cross, i, s.inverse_row.value[i])
+        ftran(s.factor, cross, False)
+        twice = 2.0 / pivot
+        for other in column.index[: column.count]:
+            entry = column.value[other]
+            updated = weights[other] + entry * (weight * entry - twice * cross.value[other])
+            weights[other] = max(updated, LEAST_WEIGHT)
+        rest = column.count + s.inverse_row.count + s.pivot_row.count + 50
+        s.costly_edges += 0.002 * ((cross.count > 20 * rest) - s.costly_edges)
+        s.dual_devex = s.costly_edges > 0.5
+    weights[slot] = max(weight, LEAST_WEIGHT)

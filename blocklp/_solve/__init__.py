@@ -1,0 +1,1 @@
+"""The pipeline: hierarchy, presolve, block start, simplex, postsolve and the final check."""

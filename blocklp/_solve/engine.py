@@ -1,0 +1,126 @@
+"""The simplex on one LP, spoken to in that LP's own order and units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._control import Control
+from blocklp._factor.basis import new_block_factor, new_factor
+from blocklp._jit import Struct
+from blocklp._lp import Lp, Vertex
+from blocklp._options import Options
+from blocklp._presolve.arranged import Arranged
+from blocklp._simplex.driver import refresh, restart
+from blocklp._simplex.outcome import OPTIMAL, PAUSED
+from blocklp._simplex.running import all_values, current_figures, drive
+from blocklp._simplex.state import AUTO, DUAL, PRIMAL, new_simplex
+from blocklp._start.cold import cold_start
+from blocklp._structure.hierarchy import SPARSE, Hierarchy
+
+METHODS = {"auto": AUTO, "primal": PRIMAL, "dual": DUAL}
+NOISE_LEVELS = 1e-13, 1e-11, 1e-9, 1e-7, 0.0
+
+
+class Engine:
+    """Keeps its basis and factor between runs."""
+
+    def __init__(
+        self, lp: Lp, hierarchy: Hierarchy | None, options: Options, scaled: bool = True
+    ) -> None:
+        self.lp, self.hierarchy = lp, hierarchy
+        self.arranged = arranged = Arranged(lp, hierarchy, scaled)
+        owner, blocks = Struct(), arranged.hierarchy
+        if blocks is None or (blocks.block_count == 1 and blocks.tag[0] == SPARSE):
+            factor = new_factor(owner, arranged.columns, options.update == "eta")
+        else:
+            factor = new_block_factor(owner, arranged.columns, blocks)
+        self.simplex = simplex = new_simplex(owner, arranged.columns, factor)
+        if blocks is not None and blocks.block_count > 1:
+            edges = np.arange(blocks.block_count + 1)
+            simplex.block_of = np.concatenate((blocks.col_home, blocks.row_home))
+            simplex.block_columns = np.searchsorted(blocks.col_home, edges).astype(np.int32)
+            logicals = arranged.column_count + np.searchsorted(blocks.row_home, edges)
+            simplex.block_logicals = logicals.astype(np.int32)
+        self.has_basis = False
+        self._pose(True, True)
+        self.configure(options)
+
+    def configure(self, options: Options) -> None:
+        self.simplex.method = METHODS[options.method]
+        self.simplex.primal_tolerance = options.primal_tolerance
+        self.simplex.dual_tolerance = options.dual_tolerance
+
+    def change(self, lp: Lp, new_costs: bool, new_bounds: bool) -> None:
+        """Take other costs or bounds for the same matrix."""
+        self.lp = lp
+        if new_costs:
+            self.arranged.load_costs(lp.cost)
+        if new_bounds:
+            self.arranged.load_bounds(lp)
+        self._pose(new_costs, new_bounds)
+
+    def _pose(self, new_costs: bool, new_bounds: bool) -> None:
+        simplex, arranged = self.simplex, self.arranged
+        simplex.true_cost = arranged.cost
+        simplex.true_lower, simplex.true_upper = arranged.lower, arranged.upper
+        restart(simplex, new_costs, new_bounds, False)
+
+    def start_from(self, status: NDArray[np.int8]) -> None:
+        """Any statuses will do: too many, too few or dependent basic columns are mended."""
+        self.simplex.status[:] = self.arranged.inward(status)
+        self.simplex.value[:] = 0.0
+        restart(self.simplex, False, False, True)
+        self.has_basis = True
+
+    def run(self, control: Control) -> int:
+        """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""
+        simplex, reinversions = self.simplex, self.simplex.factor.reinversion_count
+        try:
+            if not self.has_basis:
+                cold_start(self.arranged, simplex, control)
+                self.has_basis = True
+            restart(simplex, False, False, False)
+            with control.phase("simplex"):
+                outcome = PAUSED if control.stopped else drive(simplex, control, self._figures)
+        except KeyboardInterrupt:
+            control.interrupt()
+            outcome = PAUSED
+            # It may have cut a compile short, halfway through a pivot.
+            restart(simplex, True, True, True)
+        if outcome != OPTIMAL and not control.ctrl_c:
+            refresh(simplex)
+        control.stats.reinversions += simplex.factor.reinversion_count - reinversions
+        return outcome
+
+    def _figures(self) -> tuple[float, float]:
+        return current_figures(self.simplex, self.arranged.cost_scale)
+
+    def vertex(self) -> Vertex:
+        simplex, arranged = self.simplex, self.arranged
+        return Vertex(
+            arranged.original_columns(all_values(simplex)),
+            arranged.original_duals(simplex.reduced_cost[arranged.column_count :]),
+            arranged.outward(simplex.status.copy()),
+        )
+
+    def farkas_rays(self) -> Iterator[NDArray[np.float64]]:
+        """After INFEASIBLE: the proof by rows, with more and more taken for rounding noise."""
+        arranged = self.arranged
+        ray, logicals = self.simplex.ray[: arranged.row_count], slice(arranged.column_count, None)
+        bound = np.where(ray > 0, arranged.lower[logicals], arranged.upper[logicals])
+        return map(arranged.original_duals, _denoised(ray * np.isfinite(bound)))
+
+    def improving_rays(self) -> Iterator[NDArray[np.float64]]:
+        """After UNBOUNDED: the direction by columns, likewise."""
+        arranged, ray = self.arranged, self.simplex.ray
+        bound = np.where(ray > 0, arranged.upper, arranged.lower)
+        return map(arranged.original_columns, _denoised(ray * np.isinf(bound)))
+
+
+def _denoised(ray: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+    sizes = np.abs(ray)
+    for level in NOISE_LEVELS:
+        yield np.where(sizes > level * sizes.max(initial=0.0), ray, 0.0)

@@ -1,0 +1,1 @@
+"""Starting bases: the crash, the network simplex and the block start."""
