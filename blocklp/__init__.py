@@ -7,8 +7,10 @@ from blocklp._errors import InputError, InputWarning
 from blocklp._version import __version__
 
 if TYPE_CHECKING:
+    from blocklp._formats.basis_file import read_basis, write_basis
     from blocklp._formats.reading import read
     from blocklp._formats.structure_file import write_structure
+    from blocklp._formats.writing import write
     from blocklp._model import Basis, Model
     from blocklp._result import Progress, Result
     from blocklp._solve.api import solve
@@ -24,6 +26,9 @@ _HOMES = {
     "Structure": "_structure.structure",
     "write_structure": "_formats.structure_file",
     "read": "_formats.reading",
+    "write": "_formats.writing",
+    "read_basis": "_formats.basis_file",
+    "write_basis": "_formats.basis_file",
 }
 
 __all__ = [
@@ -38,6 +43,9 @@ __all__ = [
     "__version__",
     "write_structure",
     "read",
+    "write",
+    "read_basis",
+    "write_basis",
 ]
 
 

@@ -42,10 +42,6 @@ _SENSE_COMMENT = re.compile(rb"^\*SENSE: *MAX", re.I | re.M)
 _UNKNOWN_ROW = "the row {} is not in the ROWS section"
 
 
-def read_mps(source: Source) -> Model:
-    return parse_mps(source).model()
-
-
 def parse_mps(source: Source) -> MpsFile:
     sections = _sections_by_keyword(source)
     return in_either_layout(source, lambda fixed: MpsFile(sections, fixed))

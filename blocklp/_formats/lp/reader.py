@@ -1,0 +1,235 @@
+"""Reading CPLEX LP files. docs/formats.md gives the rules."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from blocklp._errors import InputError
+from blocklp._formats.entries import note_relaxed, set_bounds
+from blocklp._formats.lp import grammar as role
+from blocklp._formats.lp import tokens as kinds
+from blocklp._formats.lp.headers import split_sections
+from blocklp._formats.lp.tokens import Tokens, tokenise
+from blocklp._formats.name_table import UNKNOWN, NameTable
+from blocklp._formats.source import Source
+from blocklp._formats.words import Mask, Words, latest
+from blocklp._jit import Flags, Floats, Ints, Longs
+from blocklp._model import Model, Names
+
+
+def read_lp(source: Source) -> Model:
+    (sense, objective), *sections = split_sections(tokenise(source))
+    nothing = objective[:0]
+    constraints = sections[0][1] if sections and sections[0][0] == "constraints" else nothing
+    columns = NameTable()
+    costs = _terms(objective, role.roles(objective, role.OBJECTIVE), columns)
+    rows = _Rows(constraints, columns)
+    col_lower, col_upper = _column_bounds(sections, columns)
+    terms, shape = rows.terms, (len(rows.lower), len(columns))
+    try:
+        return Model(
+            np.bincount(costs.column, costs.value, len(columns)),
+            sp.coo_array((terms.value, (rows.row_of[terms.at], terms.column)), shape),
+            rows.lower,
+            rows.upper,
+            col_lower,
+            col_upper,
+            sense == "maximize",
+            offset=costs.constant.sum(),
+            row_names=rows.names,
+            col_names=columns.names(),
+        )
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Terms:
+    at: Longs  # places among the section's tokens
+    column: Ints
+    value: Floats
+    constant_at: Longs
+    constant: Floats
+
+
+def _among(values: Flags, *choices: int) -> Mask:
+    wanted = np.zeros(128, np.bool_)
+    wanted[list(choices)] = True
+    return wanted[values]
+
+
+def _after(values: Flags, filler: int) -> Flags:
+    """For each place, the next one's value."""
+    return np.append(values, np.int8(filler))[1:]
+
+
+def _before(values: Flags, filler: int) -> Flags:
+    return np.append(np.int8(filler), values)[:-1]
+
+
+def _signs(tokens: Tokens, places: Longs) -> Floats:
+    """The product of the signs that stand just before each place."""
+    negative = np.append(False, np.logical_xor.accumulate(tokens.kind == kinds.MINUS))
+    run_start = np.append(-1, latest(~_among(tokens.kind, kinds.PLUS, kinds.MINUS)))[places] + 1
+    return np.where(negative[places] ^ negative[run_start], -1.0, 1.0)
+
+
+def _terms(tokens: Tokens, roles: Flags, columns: NameTable) -> _Terms:
+    following = _after(roles, role.DONE)
+    is_number = _among(roles, role.COEFFICIENT, role.FIRST_NUMBER)
+    at = np.flatnonzero(_among(roles, role.VARIABLE, role.PRODUCT))
+    glued, scaled = roles[at] == role.PRODUCT, (at > 0) & is_number[at - 1]
+    whole, source = tokens.words[at], tokens.words.source
+    names = replace(whole, start=np.where(glued, tokens.number_stop[at], whole.start))
+    doubtful = np.zeros(len(at), np.bool_)
+    doubtful[glued] = np.isin(source.chars[names.start[glued]], list(b",.'"))
+    whole[doubtful].numbers()
+    odd = ~glued & (tokens.kind[at] != kinds.NAME)
+    whole.note(odd, "{} is read as a column's name, although it starts like a number")
+    value = _signs(tokens, at - scaled)
+    value[scaled] *= tokens.words[at[scaled] - 1].finite_numbers()
+    value[glued] *= Words(source, whole.start[glued], names.start[glued]).finite_numbers()
+    alone = np.flatnonzero(is_number & ~_among(following, role.VARIABLE, role.LEAD_RELATION))
+    constant = _signs(tokens, alone) * tokens.words[alone].finite_numbers()
+    unreal = names.which_of("NAN", "INF", "INFINITY") != UNKNOWN
+    names.refuse(unreal & ~scaled & ~glued, "{} is not a number that a term can have")
+    return _Terms(at, names.add_to(columns), value, alone, constant)
+
+
+def _with_keywords(tokens: Tokens) -> Tokens:
+    """Mark `inf` beside a relation, and `free` after a name."""
+    kind = tokens.kind.copy()
+    named = np.flatnonzero(kind == kinds.NAME)
+    keyword = np.full(len(kind), UNKNOWN, np.int8)
+    keyword[named] = tokens.words[named].which_of("INF", "INFINITY", "FREE")
+    kind[(keyword == 0) | (keyword == 1)] = kinds.INFINITY
+    before = _before(tokens.kind, kinds.END)
+    is_free = (keyword == 2) & (before <= kinds.GLUED) & ~tokens.opens_line
+    return replace(tokens, kind=np.where(is_free, np.int8(kinds.FREE), kind))
+
+
+def _sides(tokens: Tokens, roles: Flags) -> tuple[Longs, Floats, Mask, Mask]:
+    """Each relation's place and number, and whether that is a lower side, an upper one or both."""
+    at = np.flatnonzero(_among(roles, role.LEAD_RELATION, role.RELATION))
+    leads, relation = roles[at] == role.LEAD_RELATION, tokens.kind[at]
+    number = np.where(leads, at - 1, at + 1 + (roles[at + 1] == role.VALUE_SIGN))
+    value = _signs(tokens, number) * tokens.words[number].numbers()
+    is_upper = (relation == kinds.LESS) != leads
+    return at, value, ~is_upper | (relation == kinds.EQUAL), is_upper | (relation == kinds.EQUAL)
+
+
+class _Rows:
+    def __init__(self, tokens: Tokens, columns: NameTable) -> None:
+        marked = _with_keywords(tokens).kind
+        tokens = replace(tokens, kind=np.where(marked == kinds.FREE, tokens.kind, marked))
+        roles = role.roles(tokens, role.CONSTRAINTS)
+        opens = (roles == role.TITLE) | (_before(roles, role.VALUE) == role.VALUE)
+        self.row_of = np.cumsum(opens, dtype=np.int32) - 1
+        first = np.flatnonzero(opens)
+        runs_on = ~tokens.opens_line[first] & (roles[first] != role.TITLE) & (first > 0)
+        tokens.words[first].refuse(runs_on, "{} follows a right side, which must be one number")
+        # Here a number could end a row with no columns, or be the first coefficient of a range.
+        unclear = (roles == role.COEFFICIENT) & _after(tokens.opens_line.view(np.int8), 0).view(
+            bool
+        )
+        unclear &= ~_among(_after(roles, role.DONE), role.TITLE, role.DONE)
+        unclear &= (
+            np.append(roles, role.DONE)[latest(~_among(roles, role.SIGN, role.COEFFICIENT))]
+            == role.LEAD_RELATION
+        )
+        tokens.words.refuse(unclear, "it is unclear whether the row ends at {}; name the next row")
+        self.terms = _terms(tokens, roles, columns)
+        self._set_sides(tokens, roles, tokens.words[first])
+        self.names = _row_names(tokens.words[first], roles[first] == role.TITLE)
+
+    def _set_sides(self, tokens: Tokens, roles: Flags, heads: Words) -> None:
+        at, value, is_lower, is_upper = _sides(tokens, roles)
+        row, count = self.row_of[at], len(heads)
+        heads.refuse(np.bincount(row, minlength=count) == 0, "the row at {} has no relation")
+        value -= np.bincount(self.row_of[self.terms.constant_at], self.terms.constant, count)[row]
+        self.lower, self.upper = np.full(count, -np.inf), np.full(count, np.inf)
+        for side, chosen, unbounded in (
+            (self.lower, is_lower, -np.inf),
+            (self.upper, is_upper, np.inf),
+        ):
+            twice = np.bincount(row[chosen], minlength=count) > 1
+            heads.refuse(twice, "the two relations of the row at {} must both be <= or both be >=")
+            side[row[chosen]] = value[chosen]
+            heads.refuse(side == -unbounded, "the row at {} cannot reach its infinite right side")
+
+
+def _row_names(heads: Words, labelled: Mask) -> Names:
+    """The labels, with c1, c2 and so on, by position, for the rows that have none."""
+    table, labels = NameTable(), heads[labelled]
+    labels.refuse(labels.add_to(table) != np.arange(len(labels)), "two rows are named {}")
+    if labelled.all():
+        return table.names()
+    taken, given = set(table.names()), iter(table.names())
+    names = [next(given) if has else f"c{at}" for at, has in enumerate(labelled.tolist(), 1)]
+    for at in np.flatnonzero(~labelled).tolist():
+        while names[at] in taken:
+            names[at] += "_"
+    return NameTable.of(names)[0].names()
+
+
+def _column_bounds(sections: list[tuple[str, Tokens]], columns: NameTable) -> tuple[Floats, Floats]:
+    bounds = [_bounds(tokens, columns) for kind, tokens in sections if kind == "bounds"]
+    lists = []
+    for kind, tokens in sections:
+        if kind in ("integers", "binaries"):
+            role.roles(tokens, role.NAME_LIST)
+            lists.append((kind, tokens.words.add_to(columns)))
+    lower, upper = np.zeros(len(columns)), np.full(len(columns), np.inf)
+    for names, column, value, is_lower, is_upper in bounds:
+        given = set_bounds(lower, names[is_lower], column[is_lower], value[is_lower], "lower")
+        set_bounds(upper, names[is_upper], column[is_upper], value[is_upper], "upper")
+        crossed = (upper < 0) & (lower == 0) & ~given
+        names.note(crossed[column], "{} has a negative upper bound, but keeps its lower bound of 0")
+    integer = np.zeros(len(columns), np.bool_)
+    for kind, listed in lists:
+        integer[listed] = True
+        if kind == "binaries":
+            lower[listed], upper[listed] = (
+                np.maximum(lower[listed], 0),
+                np.minimum(upper[listed], 1),
+            )
+    if sections:
+        note_relaxed(sections[0][1].words.source, int(integer.sum()))
+    return lower, upper
+
+
+def _bounds(tokens: Tokens, columns: NameTable) -> tuple[Words, Ints, Floats, Mask, Mask]:
+    """Each bound's name, column, value and sides, in the file's order."""
+    tokens = _with_numerals_as_names(_with_keywords(tokens), columns)
+    roles = role.roles(tokens, role.BOUNDS)
+    at, value, is_lower, is_upper = _sides(tokens, roles)
+    name_at = np.where(roles[at] == role.LEAD_RELATION, at + 1, at - 1)
+    freed = np.flatnonzero(roles == role.FREED) - 1
+    name_at = np.concatenate([name_at, freed, freed])
+    infinite = np.repeat([-np.inf, np.inf], len(freed))
+    order = np.argsort(name_at, kind="stable")
+    names = tokens.words[name_at[order]]
+    unknown = (tokens.kind[name_at[order]] != kinds.NAME) & (names.find_in(columns) == UNKNOWN)
+    names[unknown & (tokens.kind[name_at[order]] == kinds.GLUED)].numbers()
+    names.refuse(unknown, "expected a column's name, but found {}")
+    return (
+        names,
+        names.add_to(columns),
+        np.append(value, infinite)[order],
+        np.append(is_lower, infinite < 0)[order],
+        np.append(is_upper, infinite > 0)[order],
+    )
+
+
+def _with_numerals_as_names(tokens: Tokens, columns: NameTable) -> Tokens:
+    """In `7 <= 5` and `7 free`, a 7 that is a column's name can only mean that column."""
+    at = np.flatnonzero((tokens.kind == kinds.NUMBER) & tokens.opens_line)
+    at = at[tokens.words[at].find_in(columns) != UNKNOWN]
+    ahead = np.append(tokens.kind, np.full(3, kinds.END, np.int8))
+    is_lead = _among(ahead[at + 2], kinds.NAME, kinds.GLUED) & (ahead[at + 1] != kinds.FREE)
+    is_lead |= _among(ahead[at + 3], kinds.LESS, kinds.GREATER) & (ahead[at + 1] != kinds.FREE)
+    ahead[at[~is_lead]] = kinds.NAME
+    return replace(tokens, kind=ahead[:-3])
