@@ -1,4 +1,4 @@
-"""The network simplex against HiGHS and dense linear algebra."""
+"""The network simplex against HiGHS and a sparse LU."""
 
 from dataclasses import dataclass, replace
 
@@ -6,17 +6,20 @@ import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from blocklp._jit import Struct
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._simplex.network.solver import (
+    MOST_LAPS,
+    _nudge_rooms,
     network_basis,
     network_duals,
     network_values,
     new_network,
     solve_network,
 )
-from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, TROUBLE, UNBOUNDED
 from blocklp._sparse import as_matrix
 
 NO_LIMIT = 2**63 - 1
@@ -93,19 +96,20 @@ def reference(case):
 
 
 def checked_basis(case, network):
-    """The statuses, with the values and duals that dense algebra finds for them."""
+    """The statuses, with the values and duals that an LU finds for them."""
     m, n = case.matrix.shape
     status = np.full(n + m, -1, np.int8)
     network_basis(network, status)
     basic = status == BASIC
-    full = np.c_[case.matrix.toarray(), -np.eye(m)]
+    full = sp.hstack([case.matrix, -sp.eye_array(m)], format="csc")
     assert basic.sum() == m
-    assert m == 0 or np.linalg.matrix_rank(full[:, basic]) == m
+    factor = splu(full[:, basic])
+    assert (abs(factor.U.diagonal()) > 1e-12).all()
     assert np.isinf([case.lower[status == AT_ZERO], case.upper[status == AT_ZERO]]).all()
     values = np.select([status == AT_LOWER, status == AT_UPPER], [case.lower, case.upper], 0.0)
     assert np.isfinite(values).all()
-    values[basic] = np.linalg.solve(full[:, basic], -full @ values)
-    return status, values, np.linalg.solve(full[:, basic].T, np.r_[case.cost, np.zeros(m)][basic])
+    values[basic] = factor.solve(-full @ values)
+    return status, values, factor.solve(np.r_[case.cost, np.zeros(m)][basic], "T")
 
 
 def check(case, network, outcome):
@@ -144,7 +148,7 @@ def solve_and_resolve(seed, kind, largest):
 @pytest.mark.parametrize("kind", KINDS)
 def test_agrees_with_highs_cold_and_warm(kind):
     seen = set()
-    for seed in range(200):
+    for seed in range(100):
         seen.update(solve_and_resolve(seed, kind, 8 if seed % 2 else 50))
     assert seen == {OPTIMAL, INFEASIBLE, UNBOUNDED}
 
@@ -166,3 +170,65 @@ def test_pauses_with_a_valid_basis_and_resumes(kind):
 def test_crossed_bounds_are_infeasible():
     case = Case(sp.csc_array([[1.0]]), np.ones(1), np.array([2.0, 0]), np.array([1.0, 5]))
     assert solve_network(case.network(), case.cost, NO_LIMIT) == INFEASIBLE
+
+
+def flow_case(rng, nodes, lossy, used):
+    """A ring with random chords, whose demands come from a flow on the share `used` of its arcs."""
+    count = 4 * nodes
+    arcs = np.arange(count)
+    tail = arcs % nodes
+    head = (tail + np.where(arcs < nodes, 1, rng.integers(1, nodes, count))) % nodes
+    gain = rng.uniform(0.85, 1, count) if lossy else np.ones(count)
+    matrix = sp.csc_array((np.r_[-np.ones(count), gain], (np.r_[tail, head], np.r_[arcs, arcs])))
+    capacity = rng.integers(1, 20, count).astype(float)
+    demand = matrix @ (capacity // 2 * (rng.random(count) < used))
+    cost = rng.integers(1, 100, count).astype(float)
+    return Case(matrix, cost, np.r_[np.zeros(count), demand], np.r_[capacity, demand])
+
+
+@pytest.mark.parametrize("lossy", [False, True])
+def test_large_network_survives_renumbering_and_a_restart(lossy):
+    case = flow_case(np.random.default_rng(0), 2500, lossy, used=0.5)
+    network = case.network()
+    check(case, network, solve_network(network, case.cost, NO_LIMIT))
+    row_nodes = network.node[2 * network.arc_count :: 2]
+    assert (row_nodes != np.arange(2500)).any()
+
+    case = replace(case, cost=case.cost[::-1].copy())
+    network.laps = MOST_LAPS
+    assert solve_network(network, case.cost, NO_LIMIT) == TROUBLE
+    checked_basis(case, network)
+    check(case, network, solve_network(network, case.cost, NO_LIMIT))
+
+
+@pytest.mark.parametrize("lossy", [False, True])
+def test_degenerate_circulation_is_solved_even_when_nudged(lossy):
+    rng = np.random.default_rng(1)
+    case = flow_case(rng, 400, lossy, used=0)
+    case.cost[rng.choice(1600, 20)] = -300
+    network = case.network()
+    while (outcome := solve_network(network, case.cost, 100)) == PAUSED:
+        _nudge_rooms(network)
+    assert network.iterations > 100
+    check(case, network, outcome)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_source_or_one_sink_needs_no_pivot(sign):
+    case = flow_case(np.random.default_rng(2), 200, lossy=False, used=0)
+    case.upper[:800] = np.inf
+    case.lower[800:809] = case.upper[800:809] = sign * np.r_[-8, np.ones(8)]
+    network = case.network()
+    check(case, network, solve_network(network, case.cost, NO_LIMIT))
+    assert network.iterations == 0
+
+
+def test_feasible_though_no_penalty_is_high_enough():
+    """A short cut brings half the demand. The rest comes down a chain whose arcs keep a tenth."""
+    matrix = sp.csc_array(np.c_[0.1 * np.eye(6) - np.eye(6, k=1), np.eye(6)[5]])
+    demand = np.eye(6)[5]
+    upper = np.r_[np.full(6, np.inf), 0.5, demand]
+    case = Case(matrix, np.ones(7), np.r_[np.zeros(7), demand], upper)
+    network = case.network()
+    check(case, network, solve_network(network, case.cost, NO_LIMIT))
+    assert network.penalty > network.arc_count

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from blocklp._jit import Floats, Struct, flags, floats, ints, kernel, new
+from blocklp._simplex.network.pricing import prepare_pricing
 from blocklp._simplex.network.state import Network
 from blocklp._sparse import Matrix
 
@@ -31,7 +32,7 @@ def new_network(
     network.has_gains = not _find_row_scale(network)
     _scale(network)
     _list_ends(network)  # scaling turned some arcs round
-    network.block_size = max(16, int(math.sqrt(arc_count)))
+    prepare_pricing(network)
     return network
 
 

@@ -5,57 +5,30 @@ from __future__ import annotations
 import math
 
 from blocklp._jit import inline, kernel
+from blocklp._simplex.network.pricing import CANCELLED, note_work
 from blocklp._simplex.network.state import Network
 from blocklp._simplex.network.tree import cycle_gain, park, refresh_potentials, rehang
-from blocklp._simplex.outcome import OPTIMAL, PAUSED, TROUBLE, UNBOUNDED
+from blocklp._simplex.outcome import PAUSED, TROUBLE, UNBOUNDED
 
-CANCELLED = 1e-11  # a sum this small beside its terms is zero
 OVERSHOOT = 1e-11  # how far a flow may pass its bound for the sake of a larger pivot
 MUCH_LARGER = 100.0
 
 
 @kernel
-def pivot_with_gains(network: Network, limit: int) -> int:
-    """Pivot until there is a verdict, or `iterations` has reached `limit`."""
-    while True:
-        arc = _choose_arc(network)
-        if arc < 0:
-            return OPTIMAL
-        if network.iterations >= limit:
-            return PAUSED
-        count = _trace_changes(network, arc)
-        capacity = network.high[arc] - network.low[arc]
-        leaving, step = _choose_leaving(network, count, capacity)
-        rate = network.change[leaving] if leaving >= 0 else 0.0
-        _move(network, count, step if step < math.inf else 0.0)
-        if not step < math.inf:
-            return UNBOUNDED if step == math.inf else TROUBLE
-        if leaving < 0:
-            park(network, arc, network.direction[arc] > 0)
-        else:
-            park(network, network.held[leaving] >> 1, rate > 0.0)
-            _exchange(network, arc, leaving, step)
-        network.iterations += 1
-
-
-@kernel
-def _choose_arc(network: Network) -> int:
-    """The best arc in the next block that has a good one, or -1."""
-    node, coefficient, potential = network.node, network.coefficient, network.potential
-    best, chosen = -network.tolerance, -1
-    start, left = network.next_arc, network.arc_count
-    while left > 0 and chosen < 0:
-        stop = min(start + network.block_size, network.arc_count)
-        for arc in range(start, stop):
-            at_tail = coefficient[2 * arc] * potential[node[2 * arc]]
-            at_head = coefficient[2 * arc + 1] * potential[node[2 * arc + 1]]
-            slope = network.direction[arc] * (network.cost[arc] - at_tail - at_head)
-            if slope < best and slope < -CANCELLED * abs(at_tail):
-                best, chosen = slope, arc
-        left -= stop - start
-        start = stop if stop < network.arc_count else 0
-    network.next_arc = start
-    return chosen
+def pivot_with_gains(network: Network, arc: int) -> int:
+    """Move an arc off its bound. Returns PAUSED, UNBOUNDED, or TROUBLE after an overflow."""
+    count = _trace_changes(network, arc)
+    leaving, step = _choose_leaving(network, count, network.high[arc] - network.low[arc])
+    is_rising = leaving >= 0 and network.change[leaving] > 0.0
+    _move(network, count, step if step < math.inf else 0.0)
+    if not step < math.inf:
+        return UNBOUNDED if step == math.inf else TROUBLE
+    if leaving < 0:
+        park(network, arc, network.direction[arc] > 0)
+    else:
+        park(network, network.held[leaving] >> 1, is_rising)
+        _exchange(network, arc, leaving, step)
+    return PAUSED
 
 
 @inline
@@ -175,3 +148,4 @@ def _exchange(network: Network, arc: int, leaving: int, step: float) -> None:
     network.direction[arc] = 0
     rehang(network, leaving, end, parent, root, up, down)
     refresh_potentials(network, node[end], network.size[node[end]])
+    note_work(network, network.size[node[end]])

@@ -5,51 +5,15 @@ from __future__ import annotations
 import math
 
 from blocklp._jit import inline, kernel
+from blocklp._simplex.network.pricing import note_work
 from blocklp._simplex.network.state import Network
 from blocklp._simplex.network.tree import park, rehang
-from blocklp._simplex.outcome import OPTIMAL, PAUSED, UNBOUNDED
+from blocklp._simplex.outcome import PAUSED, UNBOUNDED
 
 
 @kernel
-def pivot_pure(network: Network, limit: int) -> int:
-    """Pivot until there is a verdict, or `iterations` has reached `limit`."""
-    while True:
-        arc = _choose_arc(network)
-        if arc < 0:
-            return OPTIMAL
-        if network.iterations >= limit:
-            return PAUSED
-        if not _enter(network, arc):
-            return UNBOUNDED
-        network.iterations += 1
-
-
-@inline
-def _reduced_cost(network: Network, arc: int) -> float:
-    tail, head = network.node[2 * arc], network.node[2 * arc + 1]
-    return network.cost[arc] + network.potential[tail] - network.potential[head]
-
-
-@kernel
-def _choose_arc(network: Network) -> int:
-    """The best arc in the next block that has a good one, or -1."""
-    best, chosen = -network.tolerance, -1
-    start, left = network.next_arc, network.arc_count
-    while left > 0 and chosen < 0:
-        stop = min(start + network.block_size, network.arc_count)
-        for arc in range(start, stop):
-            slope = network.direction[arc] * _reduced_cost(network, arc)
-            if slope < best:
-                best, chosen = slope, arc
-        left -= stop - start
-        start = stop if stop < network.arc_count else 0
-    network.next_arc = start
-    return chosen
-
-
-@kernel
-def _enter(network: Network, arc: int) -> bool:
-    """Send flow down from the apex, across the arc and back up. False if nothing stops it.
+def pivot_pure(network: Network, arc: int) -> int:
+    """Send flow down from the apex, across the arc and back up. Returns PAUSED or UNBOUNDED.
 
     Of the arcs that fill, the first along that way leaves. This is Cunningham's rule against
     cycling: every arc of the tree keeps room to carry more away from the root.
@@ -72,7 +36,7 @@ def _enter(network: Network, arc: int) -> bool:
             apex = parent[apex]
     step = min(down_step, up_step)
     if step == math.inf:
-        return False
+        return UNBOUNDED
     if step > 0.0:
         network.has_moved = True
         _push(network, source, apex, -step)
@@ -87,11 +51,12 @@ def _enter(network: Network, arc: int) -> bool:
         moved = source
     else:
         park(network, arc, rising)
-        return True
+        return PAUSED
     network.direction[arc] = 0
-    shift = _reduced_cost(network, arc)
+    shift = network.cost[arc] + network.potential[network.node[2 * arc]]
+    shift -= network.potential[network.node[2 * arc + 1]]
     _shift_potentials(network, moved, shift if network.held[moved] & 1 else -shift)
-    return True
+    return PAUSED
 
 
 @inline
@@ -109,6 +74,7 @@ def _shift_potentials(network: Network, top: int, shift: float) -> None:
     if 2 * count > network.root + 1:
         first, last = network.following[last], network.preceding[top]
         count, shift = network.root + 1 - count, -shift
+    note_work(network, count)
     # Walking in from both ends lets the processor wait for two links at once.
     for _ in range(count >> 1):
         network.potential[first] += shift

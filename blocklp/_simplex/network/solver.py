@@ -8,6 +8,13 @@ from blocklp._jit import Flags, Floats, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._simplex.network.build import new_network
 from blocklp._simplex.network.gains import pivot_with_gains
+from blocklp._simplex.network.numbering import (
+    is_scattered,
+    node_of_row,
+    number_by_row,
+    number_in_preorder,
+)
+from blocklp._simplex.network.pricing import choose_arc
 from blocklp._simplex.network.pure import pivot_pure
 from blocklp._simplex.network.start import plant_tree
 from blocklp._simplex.network.state import COLD, FEASIBLE, PENALISED, SEEKING, Network
@@ -27,6 +34,7 @@ PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-11  # relative to the mean cost, which a few penalties may dominate
 POTENTIAL_NOISE = 1e-14  # relative to the largest potential
 LOST_FEASIBILITY = 100.0  # in tolerances
+FIRST_PENALTY, GENTLE_RISE, STEEP_RISE = 0.5, 1.6, 4.0
 MOST_LAPS = 1000  # real solves take a handful
 NUDGE = 1e-12
 GOLDEN_RATIO = 0.6180339887498949
@@ -34,11 +42,14 @@ GOLDEN_RATIO = 0.6180339887498949
 
 @kernel
 def solve_network(network: Network, cost: Floats, pivot_limit: int) -> int:
-    """Minimise `cost`·x from the last basis. After PAUSED, another call resumes."""
+    """Minimise `cost`·x from the last basis. Another call resumes after PAUSED, or restarts
+    after TROUBLE.
+    """
     if network.has_crossed_bounds:
         return INFEASIBLE
     if network.stage == COLD:
         network.stage = PENALISED
+        network.penalty, network.penalty_start = FIRST_PENALTY, network.iterations
         _load_costs(network, cost)
         plant_tree(network)
     while True:
@@ -51,16 +62,37 @@ def solve_network(network: Network, cost: Floats, pivot_limit: int) -> int:
         network.laps = 0
         violation, artificial_flow = _check_flows(network)
         if outcome == TROUBLE or not violation <= LOST_FEASIBILITY:
-            network.stage = COLD
+            _forget_tree(network)
             return TROUBLE
         if network.stage == FEASIBLE:
             return outcome
         if artificial_flow <= 1.0:
             _close_artificials(network)
         elif network.stage == PENALISED:
-            network.stage = SEEKING  # no penalty is sure to be high enough
+            _raise_penalty(network)
         else:
             return INFEASIBLE if outcome == OPTIMAL else TROUBLE
+
+
+@kernel
+def _raise_penalty(network: Network) -> None:
+    """Rise gently while that causes many pivots.
+
+    Under a low penalty the artificial arcs keep the subtrees small, so most flow finds its place
+    in cheap pivots. No penalty is sure to be high enough, so in the end the cost is set aside.
+    """
+    if network.penalty > network.arc_count:
+        network.stage = SEEKING
+    is_busy = 8 * (network.iterations - network.penalty_start) > network.root
+    network.penalty *= GENTLE_RISE if is_busy else STEEP_RISE
+    network.penalty_start = network.iterations
+
+
+@kernel
+def _forget_tree(network: Network) -> None:
+    """Make the next solve start afresh. The basis can still be read until then."""
+    network.stage = COLD
+    number_by_row(network)
 
 
 @kernel
@@ -80,7 +112,7 @@ def _load_costs(network: Network, cost: Floats) -> float:
 def _price_tree(network: Network, mean_cost: float) -> None:
     """Set the artificial arcs' costs, the potentials, and the tolerance that suits them."""
     if network.stage != FEASIBLE:
-        penalty = 1.0 if network.stage == SEEKING else mean_cost * (network.arc_count + 1)
+        penalty = 1.0 if network.stage == SEEKING else mean_cost * network.penalty
         for arc in range(network.arc_count, len(network.cost)):
             network.cost[arc] = penalty if network.high[arc] > 0.0 else -penalty
     _reset_potentials(network)
@@ -105,10 +137,7 @@ def _run_laps(network: Network, pivot_limit: int) -> int:
     while network.laps < MOST_LAPS:
         before = network.iterations
         limit = before + min(pivot_limit, lap_length - network.lap_pivots)
-        if network.has_gains:
-            outcome = pivot_with_gains(network, limit)
-        else:
-            outcome = pivot_pure(network, limit)
+        outcome = _pivot_until(network, limit)
         made = network.iterations - before
         network.flows_are_stale |= made > 0
         network.lap_pivots = network.lap_pivots + made if outcome == PAUSED else 0
@@ -125,10 +154,26 @@ def _run_laps(network: Network, pivot_limit: int) -> int:
 
 
 @kernel
+def _pivot_until(network: Network, iterations: int) -> int:
+    while True:
+        arc = choose_arc(network)
+        if arc < 0:
+            return OPTIMAL
+        if network.iterations >= iterations:
+            return PAUSED
+        outcome = pivot_with_gains(network, arc) if network.has_gains else pivot_pure(network, arc)
+        if outcome != PAUSED:
+            return outcome
+        network.iterations += 1
+        if is_scattered(network):
+            number_in_preorder(network)
+
+
+@kernel
 def _nudge_rooms(network: Network) -> None:
     """Widen the basic arcs' bounds by tiny, unequal amounts, so that no ratio test ties."""
     for v in range(network.root):
-        nudge = NUDGE * (1.0 + (v + network.iterations) ** 2 * GOLDEN_RATIO % 1.0)
+        nudge = NUDGE * (1.0 + (v + network.laps) ** 2 * GOLDEN_RATIO % 1.0)
         network.room_up[v] += nudge
         network.room_down[v] += nudge
 
@@ -158,8 +203,8 @@ def _check_flows(network: Network) -> tuple[float, float]:
 def _close_artificials(network: Network) -> None:
     """From now on, an artificial arc in the tree stands for its row's logical."""
     network.stage = FEASIBLE
-    for v in range(network.root):
-        arc = network.arc_count + v
+    for row in range(network.root):
+        arc, v = network.arc_count + row, node_of_row(network, row)
         network.low[arc] = network.high[arc] = network.cost[arc] = 0.0
         if network.held[v] >> 1 == arc:
             network.room_up[v] = network.room_down[v] = 0.0
@@ -180,8 +225,9 @@ def network_values(network: Network, x: Floats) -> None:
 @kernel
 def network_duals(network: Network, y: Floats) -> None:
     """Write the rows' duals. They are the basis's own only after OPTIMAL."""
-    for v in range(network.root):
-        y[v] = (network.potential[v] - network.potential[network.root]) * network.row_scale[v]
+    for row in range(network.root):
+        v = node_of_row(network, row)
+        y[row] = (network.potential[v] - network.potential[network.root]) * network.row_scale[v]
 
 
 @kernel

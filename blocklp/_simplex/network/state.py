@@ -17,7 +17,7 @@ from blocklp._jit import Flags, Floats, Ints, Struct
 
 # What the pivots minimise.
 COLD = 0  # nothing yet: there is no tree
-PENALISED = 1  # the cost, plus a high price on artificial flow
+PENALISED = 1  # the cost, plus a rising price on artificial flow
 SEEKING = 2  # the artificial flow alone
 FEASIBLE = 3  # the cost, with artificial arcs held at zero
 
@@ -30,9 +30,7 @@ class Network(Struct):
     has_gains: bool
     has_crossed_bounds: bool
 
-    # By row and by column, in the caller's terms.
-    row_scale: Floats
-    fixed_value: Floats  # zero for a column that can move
+    fixed_value: Floats  # by column; zero for one that can move
 
     # By arc.
     variable: Ints
@@ -48,8 +46,9 @@ class Network(Struct):
     coefficient: Floats
 
     # By node.
+    row_scale: Floats
     demand: Floats  # what the fixed variables leave for the arcs to bring
-    first_end: Ints  # `ends[first_end[v]:first_end[v + 1]]` are the real ends at v
+    first_end: Ints  # `ends[first_end[v]:first_end[v + 1]]` are row v's real ends
     ends: Ints
     parent: Ints
     held: Ints  # this node's end of the arc that it holds
@@ -69,11 +68,19 @@ class Network(Struct):
     heap_key: Floats
     heap_place: Ints
 
-    # The search.
-    stage: int
+    # Pricing.
     tolerance: float  # on reduced costs
     next_arc: int
     block_size: int
+    shortlist: Ints
+    shortlist_slope: Floats
+    pivot_work: float  # nodes visited by a recent pivot
+    scattered_work: int  # nodes visited since they were last numbered
+
+    # Progress.
+    stage: int
+    penalty: float  # on artificial flow, in mean costs
+    penalty_start: int  # `iterations` when the penalty was set
     flows_are_stale: bool
     has_moved: bool  # whether any flow changed in this lap of pivots
     lap_pivots: int
