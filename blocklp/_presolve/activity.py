@@ -8,10 +8,10 @@ from blocklp._jit import Floats, inline, kernel
 from blocklp._presolve.workspace import Workspace, end, touch
 
 # A row's figures: the finite parts of its least and greatest activity, how many terms of each are
-# infinite, the sum of the finite terms' sizes, and its largest entry.
-LEAST, GREATEST, LEAST_OPEN, GREATEST_OPEN, SIZE, LARGEST = range(6)
-FIGURES = 6
-_MAX_CANCELLATION = 1e8  # beyond this, taking one term out of an activity leaves too few digits
+# infinite, and the sum of the finite terms' sizes.
+LEAST, GREATEST, LEAST_OPEN, GREATEST_OPEN, SIZE = range(5)
+FIGURES = 5
+MAX_CANCELLATION = 1e8  # beyond this, taking one term out of an activity leaves too few digits
 
 
 @inline
@@ -22,7 +22,7 @@ def figures_of(work: Workspace, row: int) -> Floats:
 
 @kernel
 def measure(work: Workspace, row: int) -> None:
-    least = greatest = least_open = greatest_open = size = largest = 0.0
+    least = greatest = least_open = greatest_open = size = 0.0
     for at in range(work.start[row], end(work, row)):
         j, entry = work.other[at], work.value[at]
         one, two = entry * work.lower[j], entry * work.upper[j]
@@ -33,11 +33,10 @@ def measure(work: Workspace, row: int) -> None:
         least += low
         greatest += high
         size += abs(low) + abs(high)
-        largest = max(largest, abs(entry))
     figures = figures_of(work, row)
     figures[LEAST], figures[LEAST_OPEN] = least, least_open
     figures[GREATEST], figures[GREATEST_OPEN] = greatest, greatest_open
-    figures[SIZE], figures[LARGEST] = size, largest
+    figures[SIZE] = size
     work.stale[row] = 0
 
 
@@ -72,7 +71,7 @@ def implied_bounds(work: Workspace, column: int) -> tuple[float, float]:
         figures = figures_of(work, row)
         if min(figures[LEAST_OPEN], figures[GREATEST_OPEN]) > 1.0:
             continue
-        if figures[SIZE] > _MAX_CANCELLATION * abs(entry):
+        if figures[SIZE] > MAX_CANCELLATION * abs(entry):
             continue
         one, two = entry * work.lower[column], entry * work.upper[column]
         least = _without(figures[LEAST], figures[LEAST_OPEN], min(one, two), -inf)

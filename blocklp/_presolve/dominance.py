@@ -1,22 +1,23 @@
 """Columns and rows whose side is settled by bounds on the duals.
 
 A column that cannot stand at its upper bound has a reduced cost of at least zero, and that bounds
-the duals of its rows. If those bounds give another reduced cost, or a dual, a strict sign, the line
-is at the matching bound in every optimum. A weak sign is enough for a column that lent no bound.
-The duals of the reduced problem then need no repair.
+the duals of its rows. If those bounds give another reduced cost a sign, the column may be fixed;
+if they give a dual a strict sign, the row becomes an equation. Either step removes a condition on
+the duals, so it is taken only if no bound rests on that condition. The duals of the reduced problem
+then need no repair.
 """
 
 from __future__ import annotations
 
 from math import inf
 
-from blocklp._jit import Flags, Floats, Struct, kernel
+from blocklp._jit import Flags, Floats, Ints, Struct, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER
 from blocklp._presolve.activity import implied_bounds
 from blocklp._presolve.removal import fix_column, make_equation
 from blocklp._presolve.workspace import ROUNDING, Workspace, end
 
-_CLEAR = 1e-7  # a sum this large beside its terms has a sign beyond doubt
+_GAIN = 1e-7  # the least improvement of a bound, beside the terms that it comes from
 _SWEEPS = 3
 
 
@@ -25,16 +26,18 @@ class DualBounds(Struct):
 
     lower: Floats
     upper: Floats
-    is_lender: Flags
+    source: Ints  # the line that gave row i's lower bound, at 2i, and its upper bound, at 2i + 1
+    is_pinned: Flags  # a bound was derived from one that this line gave
     moved: bool
 
 
 @kernel
 def remove_dominated(work: Workspace, duals: DualBounds) -> None:
-    duals.is_lender.fill(0)
+    duals.is_pinned.fill(0)
     for row in range(work.columns, work.lines):
         duals.lower[row] = 0.0 if work.upper[row] == inf else -inf
         duals.upper[row] = 0.0 if work.lower[row] == -inf else inf
+        duals.source[2 * row] = duals.source[2 * row + 1] = row
     for column in range(work.columns):
         if work.alive[column] and work.count[column] == 1:
             _examine(work, duals, column)
@@ -46,7 +49,7 @@ def remove_dominated(work: Workspace, duals: DualBounds) -> None:
         if not duals.moved:
             break
     for row in range(work.columns, work.lines):
-        if work.alive[row] and work.lower[row] < work.upper[row]:
+        if work.alive[row] and work.lower[row] < work.upper[row] and not duals.is_pinned[row]:
             if duals.lower[row] > 0.0 and work.lower[row] > -inf:
                 make_equation(work, row, AT_LOWER)
             elif duals.upper[row] < 0.0 and work.upper[row] < inf:
@@ -72,12 +75,10 @@ def _examine(work: Workspace, duals: DualBounds, column: int) -> None:
         greatest += high
         size += abs(low) + abs(high)
     lower, upper = work.lower[column], work.upper[column]
-    margin = _CLEAR * size + 1e-300 if duals.is_lender[column] else -ROUNDING * size
-    if least_open == 0 and least >= margin and lower > -inf:
-        fix_column(work, column, AT_LOWER)
-        return
-    if greatest_open == 0 and greatest <= -margin and upper < inf:
-        fix_column(work, column, AT_UPPER)
+    falls = least_open == 0 and least >= -ROUNDING * size and lower > -inf
+    rises = greatest_open == 0 and greatest <= ROUNDING * size and upper < inf
+    if (falls or rises) and not _is_needed(work, duals, column):
+        fix_column(work, column, AT_LOWER if falls else AT_UPPER)
         return
     if work.count[column] == 1:  # a bound that can never be reached is as good as none
         implied_lower, implied_upper = implied_bounds(work, column)
@@ -87,6 +88,14 @@ def _examine(work: Workspace, duals: DualBounds, column: int) -> None:
         _lend(work, duals, column, 1.0, greatest, greatest_open, size)
     elif lower == -inf and least_open <= 1:
         _lend(work, duals, column, -1.0, -least, least_open, size)
+
+
+@kernel
+def _is_needed(work: Workspace, duals: DualBounds, column: int) -> bool:
+    for row in work.other[work.start[column] : end(work, column)]:
+        if duals.source[2 * row] == column or duals.source[2 * row + 1] == column:
+            return True
+    return duals.is_pinned[column] != 0
 
 
 @kernel
@@ -100,6 +109,7 @@ def _lend(
     size: float,
 ) -> None:
     """Tighten the duals, given that `sign` times the reduced cost is between 0 and `greatest`."""
+    tightened, last = 0, -1
     for at in range(work.start[column], end(work, column)):
         row, entry = work.other[at], sign * work.value[at]
         term = -entry * (duals.lower[row] if entry > 0.0 else duals.upper[row])
@@ -111,7 +121,13 @@ def _lend(
         elif abs(room) < 1e-5 * size:  # too few digits are left to build on
             continue
         old = entry * (duals.upper[row] if entry > 0.0 else duals.lower[row])
-        if room < old - _CLEAR * size and room >= -term:
+        if room < old - _GAIN * size and room >= -term:
             (duals.upper if entry > 0.0 else duals.lower)[row] = room / entry
-            duals.is_lender[column] = 1
-            duals.moved = True
+            duals.source[2 * row + (entry > 0.0)] = column
+            tightened, last = tightened + 1, at
+    if tightened:
+        duals.moved = True
+        for at in range(work.start[column], end(work, column)):
+            if tightened > 1 or at != last:
+                used = 2 * work.other[at] + (sign * work.value[at] < 0.0)
+                duals.is_pinned[duals.source[used]] = 1

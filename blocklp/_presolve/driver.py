@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from blocklp._lp import Lp, Vertex
+from blocklp._presolve.dependence import remove_dependent
 from blocklp._presolve.postsolve import settle, undo_all
-from blocklp._presolve.rounds import absorb_slacks, catch_up, new_scratch, run_round
+from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, new_scratch, run_round
 from blocklp._presolve.workspace import Solution, Workspace, allocate, extract, load
 from blocklp._sparse import Matrix, as_matrix
 from blocklp._structure.hierarchy import Hierarchy
@@ -51,7 +52,7 @@ def presolve(lp: Lp, hierarchy: Hierarchy | None, tolerance: float = 1e-9) -> Pr
     `tolerance` is the largest violation of a row that a reduction may overlook.
     """
     work = _workspace(lp, hierarchy, tolerance)
-    _reduce(work, _MAX_FILL if hierarchy is None else 0)
+    _reduce(work, hierarchy is not None)
     if work.hopeless or not work.removed:
         return None
     rows, columns = lp.shape
@@ -91,19 +92,34 @@ def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspa
     return work
 
 
-def _reduce(work: Workspace, max_fill: int) -> None:
+def _reduce(work: Workspace, has_blocks: bool) -> None:
     scratch = new_scratch(work)
+    max_fill = 0 if has_blocks else _MAX_FILL
     catch_up(work)
+    _run_rounds(work, scratch, max_fill)
+    if work.hopeless:
+        return
+    before = work.removed
+    if not has_blocks:  # end blocks cope with their own rank, and a network block always lacks one
+        remove_dependent(work)
+    # Slacks go last, since an equation is more use to the other rules than an inequality.
+    absorb_slacks(work)
+    if _has_progressed(work, before):
+        _run_rounds(work, scratch, max_fill)
+
+
+def _run_rounds(work: Workspace, scratch: Scratch, max_fill: int) -> None:
     for _ in range(_MAX_ROUNDS):
         before = work.removed
         if work.hopeless or before == work.lines:
-            return
-        run_round(work, scratch, max_fill)
-        # Slacks go last, since an equation is more use to the other rules than an inequality.
-        if work.removed - before <= _PROGRESS * (work.lines - before):
-            absorb_slacks(work)
-        if work.removed - before <= _PROGRESS * (work.lines - before):
             break
+        run_round(work, scratch, max_fill)
+        if not _has_progressed(work, before):
+            break
+
+
+def _has_progressed(work: Workspace, before: int) -> bool:
+    return work.removed - before > _PROGRESS * (work.lines - before)
 
 
 def _reduced_lp(work: Workspace, rows: NDArray, columns: NDArray, entries: int) -> Lp:

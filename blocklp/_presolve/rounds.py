@@ -7,14 +7,18 @@ from blocklp._presolve.activity import FIGURES
 from blocklp._presolve.columns import examine_column
 from blocklp._presolve.dominance import DualBounds, remove_dominated
 from blocklp._presolve.duplicates import Table, draw_weights, remove_duplicates
+from blocklp._presolve.redundancy import Reach, remove_implied_rows
 from blocklp._presolve.rows import examine_row
 from blocklp._presolve.substitution import absorb_slack, substitute_if_free
 from blocklp._presolve.workspace import Workspace, enqueue
+
+_CHEAP_FILL = -2
 
 
 class Scratch(Struct):
     table: Table
     duals: DualBounds
+    reach: Reach
     postponed: Ints
 
 
@@ -33,13 +37,18 @@ def new_scratch(work: Workspace) -> Scratch:
     scratch.duals = duals = new(work, DualBounds)
     duals.lower = floats(work, lines)
     duals.upper = floats(work, lines)
-    duals.is_lender = flags(work, lines)
+    duals.source = ints(work, 2 * lines)
+    duals.is_pinned = flags(work, lines)
+    scratch.reach = reach = new(work, Reach)
+    reach.limit = floats(work, 2 * work.columns)
+    reach.source = ints(work, 2 * work.columns)
     return scratch
 
 
 @kernel
 def run_round(work: Workspace, scratch: Scratch, max_fill: int) -> None:
     """Each rule that needs a sweep, once, with the local rules in between."""
+    remove_implied_rows(work, scratch.reach)
     remove_duplicates(work, scratch.table, work.columns, work.lines)
     remove_duplicates(work, scratch.table, 0, work.columns)
     catch_up(work)
@@ -85,11 +94,12 @@ def _substitute(work: Workspace, postponed: Ints, max_fill: int) -> None:
     for column in range(work.columns):
         if work.alive[column] and not work.hopeless:
             postponed[count] = column
-            count += substitute_if_free(work, column, -2)
+            fill = substitute_if_free(work, column, _CHEAP_FILL, max_fill)
+            count += _CHEAP_FILL < fill <= max_fill
             if work.head != work.tail:
                 _drain(work)
-    for fill in (0, max_fill):
+    for fill_now in (0, max_fill):
         for column in postponed[:count]:
             if work.alive[column] and not work.hopeless:
-                substitute_if_free(work, column, fill)
+                substitute_if_free(work, column, fill_now, fill_now)
                 _drain(work)

@@ -37,6 +37,7 @@ from blocklp._presolve.workspace import (
 _THRESHOLD = 0.01  # a pivot is this large beside the rest of its row, or of its column
 _SMALLEST_PIVOT = 1e-5  # and always this large beside its row
 _MAX_DRIFT = 1e3  # how far new entries may leave the model's range; stops growth along a chain
+_LONG = 16
 _MAX_POOL = 1 << 30  # places are 32-bit
 
 
@@ -55,34 +56,40 @@ def substitute_doubleton(work: Workspace, row: int) -> None:
 
 
 @kernel
-def substitute_if_free(work: Workspace, column: int, max_fill: int) -> bool:
-    """Eliminate an implied-free column. Returns whether it is worth a try with more fill."""
-    lower, upper = work.lower[column], work.upper[column]
+def substitute_if_free(work: Workspace, column: int, fill_now: int, max_fill: int) -> int:
+    """Eliminate an implied-free column if that adds at most `fill_now` entries.
+
+    Returns the least fill of any pivot, or `max_fill + 1` if that is more or there is none.
+    """
+    lower, upper, slack = work.lower[column], work.upper[column], 1e-3 * work.tolerance
+    best, best_fill = -1, max_fill + 1
     if lower > -inf or upper < inf:
         implied_lower, implied_upper = implied_bounds(work, column)
-        if implied_lower < lower - 1e-3 * work.tolerance:
-            return False
-        if implied_upper > upper + 1e-3 * work.tolerance:
-            return False
+        if implied_lower < lower - slack or implied_upper > upper + slack:
+            return best_fill
     stopper, side = _sole_stopper(work, column)
-    best, best_fill = -1, max_fill + 1
-    has_candidate = False
+    _mark_rows(work, column, 1)
     for at in range(work.start[column], end(work, column)):
         row = work.other[at]
         if row == stopper or work.lower[row] == work.upper[row]:
-            has_candidate = True
             is_shorter = best >= 0 and work.count[row] < work.count[work.other[best]]
             fill = _net_fill(work, row, column, best_fill)
             if fill < best_fill + is_shorter and _is_safe(work, row, column, work.value[at]):
                 best, best_fill = at, fill
-    if best < 0:
-        return has_candidate
-    row = work.other[best]
-    if work.lower[row] < work.upper[row]:
-        make_equation(work, row, side)
-    _eliminate(work, row, column, work.value[best])
-    drop_row(work, row)
-    return False
+    _mark_rows(work, column, 0)
+    if best_fill <= fill_now:
+        row = work.other[best]
+        if work.lower[row] < work.upper[row]:
+            make_equation(work, row, side)
+        _eliminate(work, row, column, work.value[best])
+        drop_row(work, row)
+    return best_fill
+
+
+@kernel
+def _mark_rows(work: Workspace, column: int, mark: int) -> None:
+    for row in work.other[work.start[column] : end(work, column)]:
+        work.marked[row] = mark
 
 
 @kernel
@@ -112,17 +119,25 @@ def _sole_stopper(work: Workspace, column: int) -> tuple[int, int]:
 
 @kernel
 def _net_fill(work: Workspace, row: int, column: int, limit: int) -> int:
-    """By how many entries the matrix would grow, or some number above `limit`."""
-    fill = 1 - work.count[row] - work.count[column]
-    most = fill + (work.count[row] - 1) * (work.count[column] - 1)
-    if most < 0:
-        return most
-    for target in work.other[work.start[column] : end(work, column)]:
-        if target != row:
-            for j in work.other[work.start[row] : end(work, row)]:
-                fill += j != column and find(work, target, j) < 0
-                if fill > limit or work.work_left < 0:
-                    return limit + 1
+    """By how many entries the matrix would grow, or some number above `limit`.
+
+    The column's rows are marked.
+    """
+    length = work.count[column]
+    fill = 1 - work.count[row] - length
+    if length <= 2 and (length == 1 or work.count[row] > _LONG):
+        return fill + (work.count[row] - 1) * (length - 1)
+    for j in work.other[work.start[row] : end(work, row)]:
+        fill += length
+        if work.count[j] <= _LONG * length:
+            work.work_left -= 2 + (work.count[j] >> 1)
+            for target in work.other[work.start[j] : end(work, j)]:
+                fill -= work.marked[target]
+        else:
+            for target in work.other[work.start[column] : end(work, column)]:
+                fill -= target == row or find(work, target, j) >= 0
+        if fill > limit or work.work_left < 0:
+            return limit + 1
     return fill
 
 

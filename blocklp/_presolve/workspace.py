@@ -41,6 +41,7 @@ class Workspace(Struct):
     room: Ints
     changes: Ints  # since the line was last examined
     queued: Flags
+    marked: Flags  # all zero between uses
     stale: Flags  # a row's activity is out of date; a column's rows have not seen its new bounds
 
     # By entry.
@@ -80,6 +81,7 @@ def allocate(work: Workspace, entries: int) -> None:
     work.room = ints(work, lines)
     work.changes = ints(work, lines)
     work.queued = flags(work, lines)
+    work.marked = flags(work, lines)
     work.stale = flags(work, lines)
     work.queue = ints(work, lines + 1)
     work.other = ints(work, 3 * entries)
