@@ -66,10 +66,11 @@ class Hierarchy:
 
     def without_empty(self, block: int) -> Hierarchy:
         """The hierarchy less one block, which has no rows, columns or children."""
-        parent, sign, tag, row_wise = (
-            np.delete(field, block) for field in (self.parent, self.sign, self.tag, self.row_wise)
-        )
+        kept = np.arange(self.block_count) != block
         parent, row_home, col_home = (
-            blocks - (blocks > block) for blocks in (parent, self.row_home, self.col_home)
+            (blocks - (blocks > block)).astype(np.int32)
+            for blocks in (self.parent[kept], self.row_home, self.col_home)
         )
-        return Hierarchy(parent, sign, row_home, col_home, tag, row_wise)
+        return Hierarchy(
+            parent, self.sign[kept], row_home, col_home, self.tag[kept], self.row_wise[kept]
+        )

@@ -80,7 +80,7 @@ class _Members:
         for place in np.flatnonzero(np.bincount(places) > 1):
             first, second = (block_names[block] for block in self.blocks[places == place][:2])
             raise InputError(
-                f"{self.noun} {known[place]!r} is listed twice, in blocks {first!r} and {second!r}"
+                f"{self.noun} {known[int(place)]!r} is listed twice, in blocks {first!r} and {second!r}"
             )
         homes = np.zeros(len(known), np.int32)
         homes[places] = self.blocks

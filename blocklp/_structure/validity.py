@@ -132,7 +132,7 @@ def _with_checked_kinds(hierarchy: Hierarchy, names: Sequence[str], matrix: csc_
         fits, by_rows = shapes.fitting(tag)
         for block in np.flatnonzero(asked & ~fits):
             raise InputError(
-                f"block {names[block]!r} is not of kind {TAG_NAMES[tag]!r}:"
+                f"block {names[int(block)]!r} is not of kind {TAG_NAMES[tag]!r}:"
                 f" its own rows and columns must have {_SHAPES[tag]}"
             )
         row_wise[asked] = by_rows[asked]
@@ -140,7 +140,7 @@ def _with_checked_kinds(hierarchy: Hierarchy, names: Sequence[str], matrix: csc_
     too_large = entries > np.maximum(MAX_DENSE_ENTRIES, 2.0 * shapes.nonzeros)
     for block in np.flatnonzero((hierarchy.tag == DENSE) & too_large):
         raise InputError(
-            f"block {names[block]!r} is too large for kind 'dense': it has {entries[block]}"
+            f"block {names[int(block)]!r} is too large for kind 'dense': it has {entries[block]}"
             f" entries, mostly zeros, and the limit is {MAX_DENSE_ENTRIES}"
         )
     return replace(hierarchy, row_wise=row_wise)

@@ -1,0 +1,258 @@
+"""Tries each ranking on one piece of the matrix, and keeps the best border that is thin enough."""
+
+from __future__ import annotations
+
+from blocklp._jit import Ints, Struct, inline, ints, kernel, new
+from blocklp._structure.detection.cuts import (
+    BORDER,
+    Cut,
+    border_size,
+    connect_without,
+    find_cut,
+    new_cut,
+    score,
+    share_in_blocks,
+    spread,
+)
+from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, neighbours, side_range
+from blocklp._structure.detection.rankings import (
+    Ranker,
+    find_centre,
+    new_ranker,
+    rank_both_sides,
+    rank_by_degree,
+    rank_by_stretch,
+    rank_for_network,
+    rank_from_centre,
+    smooth_positions,
+)
+from blocklp._structure.hierarchy import TRANSPORT, TWO_COMPONENT
+
+# The first five methods are for rows, and the next number is the same for columns.
+DEGREE, NETWORK, CENTRE, NARROW, STRETCH, BOTH_SIDES = 0, 2, 4, 6, 8, 10
+INDEPENDENT, NO_METHOD = 12, -1
+
+INDEPENDENT_SPREAD = 1.15  # the smaller parts hold 7% of the nonzeros
+LEAST_SPREAD = 1.7  # two blocks, of which the larger has at most 70%
+WIDE_SPREAD = 2.5
+NETWORK_BONUS = 0.5
+NETWORK_PREFERENCE = 2.0  # a border may be this much larger if it leaves networks
+# The largest border, as a share of the piece's rows:
+OVER_NETWORKS, AT_TOP, OVER_ONE_NETWORK, NESTED, SETTLED = 0.6, 0.2, 0.15, 0.1, 0.02
+SMALLEST_NETWORK, SMALLEST_BLOCK = 100, 50  # nonzeros, under a thick and a nested border
+MOST = 0.8  # of the nonzeros must be in blocks of that size
+LARGE_ROWS = 1000  # a smaller block is quick to factor, and is split only as its parent was
+SMOOTHED_EDGES = 10_000  # a smaller model is solved before smoothing could pay
+FEW_LINKS = 5  # may be twice the usual share of a tiny model
+FEW_STRAYS = 0.05  # of the nonzeros
+
+
+class Search(Struct):
+    cut: Cut
+    ranker: Ranker
+    is_top: bool  # no border lies above this piece
+    side_above: int  # that of the border which made this piece
+    halving_rows: int  # a nested piece with fewer rows must fall into several fair blocks
+    tried: int  # the last method
+    radius: int  # from `find_centre`; -1 until it is called
+    is_smoothed: bool
+    # The best border so far:
+    method: int
+    score: float
+    spread: float
+    surplus: int  # edges that would still have to go to leave networks
+    is_in_forest: bool  # no later try has overwritten it
+    border: Ints  # ascending
+    inner_degree: Ints  # of each vertex, without its edges to the border
+    room: Ints
+
+
+@kernel
+def new_search(owner: Struct, count: int) -> Search:
+    search = new(owner, Search)
+    search.cut = new_cut(search, count)
+    search.ranker = new_ranker(search, count)
+    search.inner_degree = ints(search, count)
+    search.room = ints(search, count + 1)
+    return search
+
+
+@kernel
+def excess(graph: Graph, side: int, limit: int) -> int:
+    """The edges that must go before no vertex across from `side` has more than `limit`."""
+    first, end = side_range(graph, COLUMNS - side)
+    total = 0
+    for vertex in range(first, end):
+        total += max(degree(graph, vertex) - limit, 0)
+    return total
+
+
+@inline
+def has_columns(search: Search, graph: Graph) -> bool:
+    """Whether the best border has linking columns."""
+    return len(search.border) > 0 and search.border[len(search.border) - 1] >= graph.row_count
+
+
+@inline
+def _is_settled(search: Search, graph: Graph) -> bool:
+    share = OVER_ONE_NETWORK if search.surplus == 0 else SETTLED
+    return search.spread >= WIDE_SPREAD and len(search.border) <= share * graph.row_count
+
+
+@kernel
+def _is_promising(search: Search, graph: Graph, method: int) -> bool:
+    """Whether a method could still improve on the best border, judged in one quick pass."""
+    side, kind = method & 1, method & ~1
+    if kind == NARROW:
+        is_open = search.is_top and search.spread < LEAST_SPREAD
+        return is_open and 3 * excess(graph, side, 1) <= 2 * graph.edge_count
+    if kind == STRETCH:  # the dearest method
+        is_large = graph.edge_count >= SMOOTHED_EDGES and search.is_top
+        return is_large and not _is_settled(search, graph)
+    if kind != NETWORK:
+        return not _is_settled(search, graph)
+    if not _is_settled(search, graph):
+        return 0 < 5 * excess(graph, side, 2) <= 2 * graph.edge_count
+    # A few short linking rows may have been left inside blocks that are otherwise networks.
+    return side == search.method & 1 and 0 < search.surplus < FEW_STRAYS * graph.edge_count
+
+
+@kernel
+def _rank(search: Search, graph: Graph, method: int, largest_border: int) -> bool:
+    side, kind = method & 1, method & ~1
+    if kind == DEGREE:
+        rank_by_degree(search.cut, graph, side)
+    elif kind == BOTH_SIDES:
+        rank_both_sides(search.cut, graph)
+    elif kind == STRETCH:
+        if not search.is_smoothed:
+            smooth_positions(search.ranker, graph)
+            search.is_smoothed = True
+        rank_by_stretch(search.ranker, search.cut, graph, side)
+    elif kind == CENTRE:
+        if search.radius < 0:
+            search.radius = find_centre(search.ranker, graph)
+        if search.radius == 0:
+            return False
+        rank_from_centre(search.ranker, search.cut, graph, side, search.radius)
+    else:
+        limit = 2 if kind == NETWORK else 1
+        return rank_for_network(search.ranker, search.cut, graph, side, limit, largest_border)
+    return True
+
+
+@kernel
+def _is_acceptable(search: Search, graph: Graph, method: int) -> bool:
+    cut = search.cut
+    share = border_size(cut) / graph.row_count
+    if spread(cut) < LEAST_SPREAD:
+        return search.is_top and share <= OVER_ONE_NETWORK
+    if method & ~1 == NETWORK and share_in_blocks(cut, graph, SMALLEST_NETWORK) >= MOST:
+        return share <= OVER_NETWORKS
+    if search.is_top:
+        return share <= AT_TOP or (border_size(cut) <= FEW_LINKS and share <= 2 * AT_TOP)
+    if share > NESTED:
+        return False
+    is_small = graph.row_count < search.halving_rows
+    if is_small and method & 1 != search.side_above and share > 2 * SETTLED:
+        return False
+    if share_in_blocks(cut, graph, SMALLEST_BLOCK) < MOST:
+        return graph.row_count >= LARGE_ROWS and share <= SETTLED
+    return spread(cut) >= WIDE_SPREAD or not is_small
+
+
+@kernel
+def _keep_border(search: Search, graph: Graph) -> None:
+    size, left = 0, search.inner_degree
+    for vertex in range(graph.count):
+        left[vertex] = degree(graph, vertex)
+        search.room[size] = vertex
+        size += search.cut.parent[vertex] == BORDER
+    search.border, search.is_in_forest = search.room[:size], True
+    for vertex in search.border:
+        for other in neighbours(graph, vertex):
+            left[other] -= 1
+    first, end = side_range(graph, COLUMNS - (search.method & 1))
+    surplus = 0
+    for vertex in range(first, end):
+        surplus += max(left[vertex] - 2, 0)
+    search.surplus = surplus
+
+
+@inline
+def _largest_first_border(graph: Graph, method: int) -> int:
+    """How deep a first sweep may cut. Most of a deep cut is usually absorbed again."""
+    kind = method & ~1
+    if kind == NETWORK:
+        return int(OVER_NETWORKS * graph.row_count)
+    if kind == NARROW:
+        return int(AT_TOP * graph.row_count)
+    first, end = side_range(graph, method & 1)
+    return min(int(2 * AT_TOP * (end - first)), graph.row_count)
+
+
+@kernel
+def try_method(search: Search, graph: Graph, method: int) -> None:
+    cut, is_network = search.cut, method & ~1 == NETWORK
+    search.tried = method
+    cut.least_spread = 1.0 if is_network else LEAST_SPREAD
+    cut.bonus = NETWORK_BONUS if is_network else 0.0
+    largest_border = _largest_first_border(graph, method)
+    if not _rank(search, graph, method, largest_border):
+        return
+    search.is_in_forest = False
+    if not (find_cut(cut, graph, largest_border) and _is_acceptable(search, graph, method)):
+        return
+    merit = score(cut) * (NETWORK_PREFERENCE if is_network else 1.0)
+    if merit > search.score:
+        search.method, search.score, search.spread = method, merit, spread(cut)
+        _keep_border(search, graph)
+
+
+@kernel
+def start_search(search: Search) -> None:
+    search.method, search.score, search.spread, search.radius = NO_METHOD, 0.0, 0.0, -1
+    search.tried, search.is_smoothed = NO_METHOD, False
+
+
+@kernel
+def _try_no_border(search: Search, graph: Graph) -> bool:
+    connect_without(search.cut, graph, search.room[:0])
+    if spread(search.cut) < INDEPENDENT_SPREAD:
+        search.is_in_forest = False
+        return False
+    search.method = INDEPENDENT
+    _keep_border(search, graph)
+    return True
+
+
+@kernel
+def search_piece(search: Search, graph: Graph) -> None:
+    """Try the methods that are still promising, except the one already tried."""
+    tried = search.tried
+    for method in range(BOTH_SIDES + 1):
+        if method != tried and _is_promising(search, graph, method):
+            try_method(search, graph, method)
+
+
+@kernel
+def search_whole(search: Search, graph: Graph, tag: int) -> None:
+    """As `search_piece`, for the whole matrix, which may fall apart or be a network."""
+    start_search(search)
+    search.is_top = True
+    if tag == TRANSPORT:
+        _try_no_border(search, graph)
+        return
+    # The first sweep also shows, nearly for free, that most matrices are connected.
+    search.cut.watched_share = INDEPENDENT_SPREAD**-0.5
+    try_method(search, graph, DEGREE + ROWS)
+    is_connected = search.cut.heaviest > search.cut.watched_share * graph.edge_count
+    search.cut.watched_share = 0.0
+    if not is_connected and _try_no_border(search, graph):
+        return
+    if tag != TWO_COMPONENT:
+        search_piece(search, graph)
+        return
+    try_method(search, graph, DEGREE + COLUMNS)
+    if len(search.border) > NESTED * graph.row_count:  # too many to beat the network's handler
+        search.method = NO_METHOD
