@@ -7,10 +7,12 @@ from blocklp._errors import InputError, InputWarning
 from blocklp._version import __version__
 
 if TYPE_CHECKING:
+    from blocklp._batch import solve_many
     from blocklp._formats.basis_file import read_basis, write_basis
     from blocklp._formats.reading import read
     from blocklp._formats.structure_file import write_structure
     from blocklp._formats.writing import write
+    from blocklp._linprog import linprog
     from blocklp._model import Basis, Model
     from blocklp._result import Progress, Result
     from blocklp._solve.api import solve
@@ -21,6 +23,8 @@ _HOMES = {
     "Progress": "_result",
     "Result": "_result",
     "solve": "_solve.api",
+    "solve_many": "_batch",
+    "linprog": "_linprog",
     "Basis": "_model",
     "Model": "_model",
     "Structure": "_structure.structure",
@@ -35,6 +39,8 @@ __all__ = [
     "Progress",
     "Result",
     "solve",
+    "solve_many",
+    "linprog",
     "Basis",
     "InputError",
     "InputWarning",
