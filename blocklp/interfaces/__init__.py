@@ -1,0 +1,1 @@
+"""Adapters for modelling libraries: the modules `pulp`, `cvxpy` and `pyomo`."""

@@ -1,0 +1,67 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import blocklp
+from tests.clusters import client  # noqa: F401
+from tests.random_lps import random_lp
+
+MODELS = [random_lp(seed) for seed in range(18)]
+
+
+def assert_as_one_by_one(results, **options):
+    assert len(results) == len(MODELS)
+    for model, result in zip(MODELS, results, strict=True):
+        alone = blocklp.solve(model, **options)
+        assert (result.status, result.objective) == (alone.status, alone.objective)
+        assert result.iterations == alone.iterations
+        np.testing.assert_array_equal(result.x, alone.x)
+
+
+@pytest.mark.parametrize("threads", [None, 1, 3])
+def test_threads(threads):
+    results = blocklp.solve_many(iter(MODELS), threads=threads, method="primal")
+    assert_as_one_by_one(results, method="primal")
+
+
+def test_standard_executor():
+    with ThreadPoolExecutor(2) as pool:
+        assert_as_one_by_one(blocklp.solve_many(MODELS, pool))
+
+
+def test_dask(client):  # noqa: F811
+    assert_as_one_by_one(blocklp.solve_many(MODELS, client, presolve=False), presolve=False)
+    with pytest.raises(blocklp.InputError, match=r"models\[0\].*no structure"):
+        blocklp.solve_many(MODELS[:2], client, structure="given")
+
+
+def test_empty_batch():
+    assert blocklp.solve_many([]) == []
+
+
+def test_a_failure_ends_the_batch():
+    def fail(progress):
+        raise RuntimeError("enough")
+
+    before = threading.active_count()
+    with pytest.raises(RuntimeError, match="enough"):
+        blocklp.solve_many(MODELS, threads=2, callback=fail)
+    assert threading.active_count() <= before
+
+
+@pytest.mark.parametrize(
+    "models, options, message",
+    [
+        (MODELS[0], {}, "a list of"),
+        ([MODELS[0], "a.mps"], {}, r"models\[1\]"),
+        (MODELS, {"threads": 0}, "threads"),
+        (MODELS, {"executor": "dask"}, "executor"),
+        (MODELS, {"metod": "dual"}, "'metod' is not an option"),
+        (MODELS, {"method": "newton"}, "method must be"),
+    ],
+)
+def test_bad_input(models, options, message):
+    with pytest.raises(blocklp.InputError, match=message):
+        blocklp.solve_many(models, **options)
