@@ -7,6 +7,10 @@ from blocklp._errors import InputError, InputWarning
 from blocklp._version import __version__
 
 if TYPE_CHECKING:
+    from blocklp._analysis.check import check
+    from blocklp._analysis.ranging import sensitivity
+    from blocklp._analysis.subset import infeasible_subset
+    from blocklp._analysis.summary import block_summary
     from blocklp._batch import solve_many
     from blocklp._formats.basis_file import read_basis, write_basis
     from blocklp._formats.reading import read
@@ -16,10 +20,16 @@ if TYPE_CHECKING:
     from blocklp._model import Basis, Model
     from blocklp._result import Progress, Result
     from blocklp._solve.api import solve
+    from blocklp._solve.solver import Solver
     from blocklp._structure.structure import Structure
 
 # Loaded on first use, so that `blocklp --help` does not wait for Numba.
 _HOMES = {
+    "check": "_analysis.check",
+    "infeasible_subset": "_analysis.subset",
+    "sensitivity": "_analysis.ranging",
+    "block_summary": "_analysis.summary",
+    "Solver": "_solve.solver",
     "Progress": "_result",
     "Result": "_result",
     "solve": "_solve.api",
@@ -36,6 +46,11 @@ _HOMES = {
 }
 
 __all__ = [
+    "check",
+    "infeasible_subset",
+    "sensitivity",
+    "block_summary",
+    "Solver",
     "Progress",
     "Result",
     "solve",

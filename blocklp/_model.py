@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,20 +44,20 @@ class Model:
         col_names: Sequence[str] | None = None,
         structure: Structure | None = None,
     ) -> None:
-        self.c = _numbers(c, "c").copy()
+        self.c = as_numbers(c, "c").copy()
         if self.c.ndim != 1:
             raise InputError(f"c must be one-dimensional, but has shape {self.c.shape}")
-        self.A = _matrix(A, len(self.c))
+        self.A = as_csc(A, len(self.c))
         rows, columns = self.A.shape
-        self.row_lower = _bounds(row_lower, rows, "row_lower")
-        self.row_upper = _bounds(row_upper, rows, "row_upper")
-        self.col_lower = _bounds(col_lower, columns, "col_lower")
-        self.col_upper = _bounds(col_upper, columns, "col_upper")
+        self.row_lower = as_bounds(row_lower, rows, "row_lower")
+        self.row_upper = as_bounds(row_upper, rows, "row_upper")
+        self.col_lower = as_bounds(col_lower, columns, "col_lower")
+        self.col_upper = as_bounds(col_upper, columns, "col_upper")
         self.maximize = maximize
         self.offset = offset
         self.name = name
-        self.row_names = _names(row_names, rows, "row_names", "r")
-        self.col_names = _names(col_names, columns, "col_names", "c")
+        self.row_names = as_names(row_names, rows, "row_names", "r")
+        self.col_names = as_names(col_names, columns, "col_names", "c")
         self.structure = structure
         self._check_values()
 
@@ -74,7 +75,7 @@ class Model:
     def _check_values(self) -> None:
         if not isinstance(self.maximize, bool | np.bool_):
             raise InputError(f"maximize must be True or False, not {self.maximize!r}")
-        offset = _numbers(self.offset, "offset")
+        offset = as_numbers(self.offset, "offset")
         if offset.ndim or not np.isfinite(offset):
             raise InputError(f"offset must be one finite number, not {self.offset!r}")
         self.maximize, self.offset = bool(self.maximize), float(offset)
@@ -133,7 +134,7 @@ class Basis:
 
     def __post_init__(self) -> None:
         for label in ("col_status", "row_status"):
-            codes = _numbers(getattr(self, label), label)
+            codes = as_numbers(getattr(self, label), label)
             if codes.ndim != 1:
                 raise InputError(f"{label} must be one-dimensional, but has shape {codes.shape}")
             known = (codes >= AT_LOWER) & (codes <= AT_ZERO) & (codes == np.floor(codes))
@@ -154,6 +155,20 @@ class Names(Sequence[str]):
 
     def name(self, at: int) -> str:
         raise NotImplementedError
+
+    def find(self, name: str) -> int:
+        """The place of a name, or -1."""
+        return self._places.get(name, -1)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return dict(zip(self, range(len(self)), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_places"}
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.name, range(len(self)))
 
     def __getitem__(self, at: Any) -> Any:
         chosen = range(len(self))[at]
@@ -192,7 +207,20 @@ class ListedNames(Names):
         return self._names[at]
 
 
-def _names(given: Any, count: int, label: str, prefix: str) -> Names:
+def place_of(key: Any, names: Names, noun: str) -> int:
+    """The index of a row or column that is given by name or by index."""
+    if isinstance(key, str):
+        if (at := names.find(key)) < 0:
+            raise InputError(f"the model has no {noun} named {str(key)!r}")
+        return at
+    if isinstance(key, bool) or not isinstance(key, int | np.integer):
+        raise InputError(f"a {noun} is given by its name or index, not by {key!r}")
+    if not 0 <= key < len(names):
+        raise InputError(f"there is no {noun} {key}: the model has {len(names)}, counted from 0")
+    return int(key)
+
+
+def as_names(given: Any, count: int, label: str, prefix: str) -> Names:
     if given is None:
         return NumberedNames(prefix, count)
     if isinstance(given, str | bytes) or not hasattr(given, "__len__") or np.isscalar(given):
@@ -210,7 +238,7 @@ def _names(given: Any, count: int, label: str, prefix: str) -> Names:
     return ListedNames(list(seen))
 
 
-def _numbers(given: Any, label: str) -> NDArray[np.float64]:
+def as_numbers(given: Any, label: str) -> NDArray[np.float64]:
     try:
         array = np.asarray(given)
         if array.dtype.kind not in "biufO" or np.ma.is_masked(given):
@@ -220,8 +248,8 @@ def _numbers(given: Any, label: str) -> NDArray[np.float64]:
         raise InputError(f"{label} must hold real numbers: {error}") from None
 
 
-def _bounds(given: Any, count: int, label: str) -> NDArray[np.float64]:
-    values = _numbers(given, label)
+def as_bounds(given: Any, count: int, label: str) -> NDArray[np.float64]:
+    values = as_numbers(given, label)
     if values.shape not in ((), (count,)):
         raise InputError(f"{label} has shape {values.shape}, but must be one number or ({count},)")
     bounds = np.empty(count)
@@ -231,9 +259,9 @@ def _bounds(given: Any, count: int, label: str) -> NDArray[np.float64]:
     return bounds
 
 
-def _matrix(given: Any, columns: int) -> sp.csc_array:
+def as_csc(given: Any, columns: int) -> sp.csc_array:
     if not sp.issparse(given):
-        given = _numbers(given, "A")
+        given = as_numbers(given, "A")
         if given.shape == (0,):
             given = given.reshape(0, columns)
     elif given.dtype.kind not in "biuf":

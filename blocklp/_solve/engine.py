@@ -17,6 +17,7 @@ from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.outcome import OPTIMAL, PAUSED
 from blocklp._simplex.running import all_values, current_figures, drive
 from blocklp._simplex.state import AUTO, DUAL, PRIMAL, new_simplex
+from blocklp._simplex.values import prepare_pricing
 from blocklp._start.cold import cold_start
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
 
@@ -74,6 +75,11 @@ class Engine:
         self.simplex.value[:] = 0.0
         restart(self.simplex, False, False, True)
         self.has_basis = True
+
+    def make_ready(self) -> None:
+        """Factor the basis and prepare the pricing now, so that the next run begins at once."""
+        refresh(self.simplex)
+        prepare_pricing(self.simplex)
 
     def run(self, control: Control) -> int:
         """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""

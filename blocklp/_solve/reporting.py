@@ -1,0 +1,74 @@
+"""The pipeline's answer, put in the user's terms."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._control import Control
+from blocklp._model import Basis, Model
+from blocklp._result import Result
+from blocklp._solve.pipeline import Answer
+from blocklp._structure.layout import Layout
+
+MESSAGES = {
+    "optimal": "The solution is optimal.",
+    "infeasible": (
+        "The model is infeasible. --repair, or on_infeasible='repair' in Python, finds the least"
+        " move of the right-hand sides that makes it feasible."
+    ),
+    "unbounded": "The model is unbounded: the objective improves without limit along the ray.",
+    "time_limit": "The time limit was reached.",
+    "iteration_limit": "The iteration limit was reached.",
+    "interrupted": "The solve was interrupted.",
+    "numerical_trouble": (
+        "No answer passed the final check. Rescaling the model, or looser tolerances, may help."
+    ),
+}
+
+
+def as_result(
+    model: Model, answer: Answer, control: Control, layout: Layout | None = None
+) -> Result:
+    result = Result(
+        answer.status,
+        iterations=control.iterations,
+        ray=answer.ray,
+        stats=control.stats,
+        message=MESSAGES[answer.status],
+        row_names=model.row_names,
+        col_names=model.col_names,
+        _layout=layout,
+    )
+    vertex = answer.vertex
+    if vertex is None:
+        if answer.status == "infeasible" and (crossing := crossed_bounds(model)):
+            result.message = f"The model is infeasible: {crossing}. --repair cannot mend that."
+        return result
+    result.basis = as_basis(vertex.status, model)
+    if answer.status in ("optimal", "unbounded"):
+        result.x = vertex.x + 0.0  # no negative zeros
+        result.row_activity = model.A @ result.x
+    if answer.status == "optimal":
+        result.objective = float((model.c * vertex.x).sum()) + model.offset
+        result.row_duals = (-vertex.row_duals if model.maximize else vertex.row_duals) + 0.0
+        result.reduced_costs = model.c - model.A.T @ result.row_duals
+    return result
+
+
+def as_basis(statuses: NDArray[np.int8], model: Model) -> Basis:
+    return Basis(statuses[: model.shape[1]], statuses[model.shape[1] :])
+
+
+def crossed_bounds(model: Model) -> str:
+    """Words for the first lower bound that is above its upper bound; empty if there is none."""
+    for noun, names, lower, upper in (
+        ("column", model.col_names, model.col_lower, model.col_upper),
+        ("row", model.row_names, model.row_lower, model.row_upper),
+    ):
+        for at in np.flatnonzero(lower > upper):
+            return (
+                f"{noun} {names[at]!r} has lower bound {lower[at]:.15g},"
+                f" above its upper bound {upper[at]:.15g}"
+            )
+    return ""
