@@ -25,6 +25,10 @@ _HEADER = re.compile(rb"[^\0- *]")
 _LATER_HEADER = re.compile(rb"\n[^\0- *]")
 
 
+class _FieldCountError(LineError):
+    """What names with blanks lead to in free format."""
+
+
 @dataclass(frozen=True)
 class Lines:
     """Data lines: line k is `count[k]` words from `words[first[k]]` on. None is empty."""
@@ -48,9 +52,8 @@ class Lines:
             at = int(fitting.argmin())
             source, start = self.words.source, int(self.words.start[self.first[at]])
             line = source.data[start : source.line_end(start)][:1000].decode(errors="ignore")
-            raise source.error(
-                start, f"expected {form}, but found {quoted(' '.join(line.split()))}"
-            )
+            cause = f"expected {form}, but found {quoted(' '.join(line.split()))}"
+            raise source.error(start, cause, _FieldCountError)
 
     def pairs(self, skipped: Any) -> tuple[Longs, Words, Words]:
         """The line, name and value of each pair that follows the skipped fields."""
@@ -150,7 +153,10 @@ def in_either_layout(source: Source, parse: Callable[[bool], Result]) -> Result:
             errors.append(error.with_traceback(None))
             del source.notes[earlier_notes:]
     free, fixed_error = errors
-    raise fixed_error if fixed_error.position > source.line_end(free.position) else free
+    came_further = not isinstance(fixed_error, _FieldCountError) or (
+        fixed_error.position > source.line_end(free.position)
+    )
+    raise fixed_error if isinstance(free, _FieldCountError) and came_further else free
 
 
 @kernel

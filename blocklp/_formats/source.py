@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+
 import numpy as np
 
 from blocklp._errors import InputError
 from blocklp._formats.text import FilePath, path_text, read_bytes, warn
 
+# What word processors and web pages put in place of a blank, a minus sign or a relation.
+FALSE_BLANKS = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
+FALSE_SIGNS = "\u2212\u2264\u2265"
+LOOKALIKE = re.compile("|".join(FALSE_BLANKS + FALSE_SIGNS).encode())
 _SHOWN_CHARACTERS = 60
 
 
@@ -27,8 +34,11 @@ class Source:
         line = self.data.count(b"\n", 0, min(position, max(len(self.data) - 1, 0))) + 1
         return f"{self.name}, line {line}: {message}"
 
-    def error(self, position: int, cause: str) -> LineError:
-        error = LineError(self._placed(position, cause))
+    def error(self, position: int, cause: str, kind: type[LineError] = LineError) -> LineError:
+        line_start = self.data.rfind(b"\n", 0, position) + 1
+        if found := LOOKALIKE.search(self.data, line_start, self.line_end(position)):
+            cause += f"; the line holds a {unicodedata.name(found[0].decode())}, which is not ASCII"
+        error = kind(self._placed(position, cause))
         error.position = position
         return error
 

@@ -176,14 +176,15 @@ def _as_utf8(data: bytes, name: str) -> bytes:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         warn(
-            f"{name}, line {line}: is not UTF-8, so it was read as Windows-1252;"
+            f"{name}, line {line}: has bytes that are not UTF-8, read as Windows-1252;"
             " save it as UTF-8 if names look wrong"
         )
         # The five bytes that Windows-1252 leaves out stay distinct, so names cannot merge.
-        table = "".join(
-            bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)
-        )
-        return codecs.charmap_decode(data, "strict", table)[0].encode()  # type: ignore[arg-type]
+        letters = {
+            0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code)
+            for code in range(128, 256)
+        }
+        return data.decode(errors="surrogateescape").translate(letters).encode()
     return data
 
 

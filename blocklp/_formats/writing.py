@@ -21,8 +21,8 @@ Texts = NDArray[np.object_]
 
 _LINES_AT_ONCE = 1 << 17
 _UNWRITABLE = re.compile(r"[\0- \ud800-\udfff]")
-# Other readers take these for markers or headers, even on a data line.
-_RESERVED = {"'MARKER'", "NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION", ""}
+# Other readers take these for markers, signs or headers, even on a data line.
+_RESERVED = {"'MARKER'", "+", "-", "NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION", ""}
 _NO_LIMIT = 1e30
 
 
@@ -101,7 +101,7 @@ class _Writer:
     def pieces(self) -> Iterator[str]:
         model = self._model
         kind, rhs, ranged, widths = self._row_forms()
-        yield f"NAME          {' '.join(_UNWRITABLE.sub(' ', str(model.name)).split())}\n"
+        yield f"NAME          {_UNWRITABLE.sub(' ', str(model.name))}\n"
         yield "OBJSENSE\n    MAX\n" * model.maximize
         yield f"ROWS\n N  {self._rows[-1].rstrip()}\n"
         bare = np.array([field.rstrip(" ") for field in self._rows[:-1]], object)

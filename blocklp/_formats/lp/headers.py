@@ -70,7 +70,9 @@ def _headers(tokens: Tokens) -> list[tuple[str, int, int]]:
         kind = str(match and match.lastgroup)
         if not match or (kind in _SENSES and at) or (kind == "constraints" and len(headers) != 1):
             continue
-        if column != UNKNOWN and kind not in (*_SENSES, "constraints"):
+        # Writers indent a line that starts with a column, though some indent "st" as well.
+        alone = tokens.opens_line[at + 1 : at + 2].all()
+        if column != UNKNOWN and at and not (kind == "constraints" and alone):
             if data[start - 1 : start] != b"\n" or (kind == "end" and at + 1 < len(tokens)):
                 continue
             message = f"{quoted(words.text(at))} is also a column, but is read as a keyword here"

@@ -131,16 +131,7 @@ class _Rows:
         first = np.flatnonzero(opens)
         runs_on = ~tokens.opens_line[first] & (roles[first] != role.TITLE) & (first > 0)
         tokens.words[first].refuse(runs_on, "{} follows a right side, which must be one number")
-        # Here a number could end a row with no columns, or be the first coefficient of a range.
-        unclear = (roles == role.COEFFICIENT) & _after(tokens.opens_line.view(np.int8), 0).view(
-            bool
-        )
-        unclear &= ~_among(_after(roles, role.DONE), role.TITLE, role.DONE)
-        unclear &= (
-            np.append(roles, role.DONE)[latest(~_among(roles, role.SIGN, role.COEFFICIENT))]
-            == role.LEAD_RELATION
-        )
-        tokens.words.refuse(unclear, "it is unclear whether the row ends at {}; name the next row")
+        _refuse_unclear_ends(tokens, roles)
         self.terms = _terms(tokens, roles, columns)
         self._set_sides(tokens, roles, tokens.words[first])
         self.names = _row_names(tokens.words[first], roles[first] == role.TITLE)
@@ -159,6 +150,16 @@ class _Rows:
             heads.refuse(twice, "the two relations of the row at {} must both be <= or both be >=")
             side[row[chosen]] = value[chosen]
             heads.refuse(side == -unbounded, "the row at {} cannot reach its infinite right side")
+
+
+def _refuse_unclear_ends(tokens: Tokens, roles: Flags) -> None:
+    """A line `0 <= 1` could be a row with no columns, or the start of a range."""
+    at = np.flatnonzero(roles == role.LEAD_RELATION) + 1
+    at += roles[at] == role.SIGN
+    at = at[at + 1 < len(roles)]
+    unclear = (roles[at] == role.COEFFICIENT) & tokens.opens_line[at + 1]
+    unclear &= roles[at + 1] != role.TITLE
+    tokens.words[at].refuse(unclear, "it is unclear whether the row ends at {}; name the next row")
 
 
 def _row_names(heads: Words, labelled: Mask) -> Names:

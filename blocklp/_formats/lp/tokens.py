@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blocklp._formats.source import Source
+from blocklp._formats.source import FALSE_SIGNS, LOOKALIKE, Source, quoted
 from blocklp._formats.words import Mask, Words
 from blocklp._jit import Chars, Flags, Longs, kernel
 
@@ -51,7 +51,21 @@ def tokenise(source: Source) -> Tokens:
     kind[labels] = LABEL
     kept = np.ones(count, np.bool_)
     kept[labels + 1] = False
+    if not source.data.isascii():
+        _refuse_lookalikes(tokens)
     return tokens[kept]
+
+
+def _refuse_lookalikes(tokens: Tokens) -> None:
+    """A false sign, or a false blank at the edge of a name, would silently make a new column."""
+    words = tokens.words
+    for found in LOOKALIKE.finditer(words.source.data):
+        at = int(np.searchsorted(words.start, found.start(), "right")) - 1
+        if at < 0 or found.start() >= words.stop[at] or tokens.kind[at] == LABEL:
+            continue
+        at_edge = found.start() == tokens.number_stop[at] or found.end() == words.stop[at]
+        if at_edge or found[0].decode() in FALSE_SIGNS:
+            raise words.source.error(found.start(), f"{quoted(words.text(at))} cannot be a name")
 
 
 @kernel

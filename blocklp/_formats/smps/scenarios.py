@@ -48,7 +48,7 @@ class ScenarioTree(Tree):
         order, waiting = [], [0]
         while waiting:
             order.append(waiting.pop())
-            waiting += sorted(reversed(children[order[-1]]), key=branch.__getitem__)
+            waiting += sorted(children[order[-1]], key=lambda child: (branch[child], -child))
         return np.array(order[1:])
 
     def _owners(self, scenarios: Longs, stage: int) -> Longs:

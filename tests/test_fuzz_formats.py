@@ -1,0 +1,99 @@
+"""Damaged files give a result or an InputError. BLOCKLP_FUZZ_ROUNDS sets the effort."""
+
+import contextlib
+import gzip
+import os
+import random
+import re
+
+import pytest
+
+import blocklp
+from blocklp._structure.structure import resolve
+from tests import test_basis_file, test_lp_format, test_mps, test_smps
+from tests.model_files import assert_same_numbers
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::blocklp.InputWarning")
+
+ROUNDS = int(os.environ.get("BLOCKLP_FUZZ_ROUNDS", "250"))
+ODD_WORDS = (
+    "0 -1 1e30 -1e30 9e19 inf -inf nan 1e-400 1e999 1,5 . - + 1e 3x $ * : <= >= = [ \\ ' é \u00a0"
+    " 'MARKER' 'INTORG' N E FR BV UP FX SC BL ROOT RHS RANGES ADD MULTIPLY free end st bin"
+    " 1.00000000000000000000000000001 \u2003 \x0c \x1c \x85"
+).split(" ")
+
+
+def damaged(text, rng):
+    pieces = re.split(r"(\s+)", text)
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        at, choice = rng.randrange(len(pieces)), rng.random()
+        if choice < 0.8:
+            word = rng.choice(rng.choice([ODD_WORDS, pieces[::2], ["", "\n", "\n "]]))
+            pieces[at & ~1] = rng.choice([word, word, word, f"{word} {pieces[at & ~1]}"])
+        else:
+            pieces[at] = rng.choice(["", "\n", " " * 11])
+    lines = "".join(pieces).split("\n")
+    if rng.random() < 0.3:
+        at, length = rng.randrange(len(lines)), rng.randrange(4)
+        lines[at : at + length] = rng.choices(lines, k=rng.randrange(2))
+    data = bytearray("\n".join(lines).encode(rng.choice(["utf-8"] * 9 + ["utf-16"])))
+    if rng.random() < 0.1:
+        data = bytearray(rng.choice([bytes, gzip.compress])(data)) + b" "
+        data[rng.randrange(len(data))] = rng.randrange(256)
+        del data[rng.randrange(2 * len(data)) :]
+    return data
+
+
+def attempts(texts, path):
+    """Leave a damaged text at the path, again and again."""
+    rng = random.Random(path.name)
+    for _ in range(ROUNDS):
+        path.write_bytes(damaged(rng.choice(texts), rng))
+        yield rng
+
+
+@pytest.mark.parametrize("name", ["model.mps", "model.lp", "model"])
+def test_models(tmp_path, name):
+    cases = [path.read_text() for path in sorted(test_mps.CASES.glob("*.mps"))]
+    texts = [] if name == "model.lp" else cases
+    texts += [] if name == "model.mps" else [test_lp_format.PLAIN] * 20
+    models = []
+    for _ in attempts(texts, tmp_path / name):
+        with contextlib.suppress(blocklp.InputError):
+            models.append(blocklp.read(tmp_path / name))
+    assert 0 < len(models) < ROUNDS
+    for model in models:
+        if (model.row_lower <= model.row_upper).all() and abs(model.offset) < 1e20:
+            blocklp.write(model, tmp_path / "again.mps")
+            assert_same_numbers(blocklp.read(tmp_path / "again.mps"), model)
+
+
+@pytest.mark.parametrize("suffix", ["cor", "tim", "sto"])
+def test_stochastic_models(tmp_path, suffix):
+    trees = test_smps.INDEP, test_smps.BLOCKS + " UP bnd z 4\n", test_smps.SCENARIOS
+    texts = {
+        "cor": [test_smps.CORE],
+        "tim": [test_smps.TIME, test_smps.EXPLICIT],
+        "sto": [f"STOCH\n{tree}ENDATA\n" for tree in trees],
+    }
+    accepted = 0
+    for rng in attempts(texts[suffix], tmp_path / f"farm.{suffix}"):
+        for other in sorted(texts.keys() - {suffix}):
+            (tmp_path / f"farm.{other}").write_text(rng.choice(texts[other]))
+        try:
+            model = blocklp.read(tmp_path / "farm.cor", sample=rng.choice([None, None, 1, 5]))
+        except blocklp.InputError:
+            continue
+        assert resolve(model.structure, model).block_count == len(model.structure.block_names)
+        assert len(set(model.col_names)) == model.shape[1]
+        accepted += 1
+    assert 0 < accepted < ROUNDS
+
+
+def test_bases(tmp_path):
+    path, model, bases = tmp_path / "start.bas", test_basis_file.MODEL, []
+    blocklp.write_basis(test_basis_file.BASIS, model, path)
+    for _ in attempts([path.read_text()], path):
+        with contextlib.suppress(blocklp.InputError):
+            bases.append(blocklp.read_basis(path, model))
+    assert {(len(basis.row_status), len(basis.col_status)) for basis in bases} == {model.shape}
