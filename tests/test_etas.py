@@ -29,7 +29,7 @@ def test_etas_match_the_dense_inverse(size, count, length):
             inverse[slot] = row
             for apply, matrix in (apply_etas, inverse), (apply_etas_transposed, inverse.T):
                 given = random_values(rng, size, rng.choice([1, 3, size]))
-                vector = as_vector(given, listed_zeros=2)
+                vector = as_vector(given, listed_zeros=2 * (apply is apply_etas_transposed))
                 apply(etas, vector)
                 np.testing.assert_allclose(checked_values(vector), matrix @ given, atol=1e-9)
         assert etas.count == count

@@ -12,9 +12,9 @@ from blocklp._factor.front import (
     reserve_entries,
 )
 from blocklp._factor.ledger import post, withdraw
-from blocklp._factor.nested_state import Block, Nested
+from blocklp._factor.nested_state import Block, Coupling, Nested
 from blocklp._jit import Ints, inline, kernel
-from blocklp._sparse import TINY, Matrix, accumulate, grown_floats, grown_ints, set_bit
+from blocklp._sparse import TINY, accumulate, grown_floats, grown_ints, set_bit
 from blocklp._structure.hierarchy import MINUS
 
 MULTIPLIER_FILL = 8  # a multiplier is not stored once it is this many times its front
@@ -119,14 +119,14 @@ def _keep_coupling(nested: Nested, block: Block) -> None:
                 if position >= 0:
                     add_entry(entries, position, line, matrix.value[at])
     positions = entries.line[: entries.count]
-    compress(block.coupling, block.rank, positions, entries.candidate, entries.value)
+    compress(block.coupling.by_position, block.rank, positions, entries.candidate, entries.value)
 
 
 @kernel
 def _transform_rest(nested: Nested, step: int) -> None:
     """Mail S - Q·K⁻¹·P, one candidate at a time, and list the multiplier's entries meanwhile."""
     front, block, offset = nested.front, nested.blocks[step], nested.offset[step]
-    matrix, entries, coupling = front.by_candidate, front.entries, block.coupling
+    matrix, entries, coupling = front.by_candidate, front.entries, block.coupling.by_position
     value, index = nested.value[offset:], nested.index[offset:]
     block.is_stored = stores_multiplier(block.handler)
     entries.count = 0
@@ -184,15 +184,18 @@ def _keep_multiplier(nested: Nested, block: Block) -> None:
                     if position >= 0:
                         add_entry(entries, position, candidate, matrix.value[at])
     positions = entries.line[: entries.count]
-    compress(block.multiplier, block.rank, positions, entries.candidate, entries.value)
+    compress(block.multiplier.by_position, block.rank, positions, entries.candidate, entries.value)
 
 
 @kernel
-def _link(nested: Nested, step: int, matrix: Matrix, side: Side) -> None:
+def _link(nested: Nested, step: int, coupling: Coupling, side: Side) -> None:
     """Turn local numbers into nodes, and list each entry under its node too."""
+    matrix = coupling.by_position
     offset, count = nested.offset[step], matrix.start[matrix.line_count]
+    coupling.position = grown_ints(nested, coupling.position, count)
     for position in range(matrix.line_count if count else 0):
         for at in range(matrix.start[position], matrix.start[position + 1]):
             node = matrix.index[at] = side.node[matrix.index[at]]
+            coupling.position[at] = position
             post(nested.links, step, node, offset + position, 0, matrix.value[at])
     nested.front.strip.work += RECORD_WORK * count

@@ -113,7 +113,7 @@ def append_eta(etas: Etas, slot: int, column: Vector) -> None:
 
 
 @kernel
-def drop_tiny(vector: Vector) -> None:
+def _drop_tiny(vector: Vector) -> None:
     """Zero the entries below TINY, and take them off the list."""
     count = 0
     for i in vector.index[: vector.count]:
@@ -181,18 +181,20 @@ def _apply_unlisted(etas: Etas, first_eta: int, vector: Vector) -> None:
 
 @kernel
 def apply_etas(etas: Etas, vector: Vector) -> None:
-    """Finish an FTRAN, oldest eta first."""
+    """Finish an FTRAN, oldest eta first. The vector must list no zeros, as after any solve."""
     if etas.count == 0:
         return
-    drop_tiny(vector)  # a listed zero would be listed again
+    work = etas.work
     first = _apply_reached(etas, vector)
-    etas.work += etas.count - first
     for eta in range(first, etas.count):
         if 4 * vector.count > etas.size:
             _apply_unlisted(etas, eta, vector)
-            return
+            break
         _apply(etas, eta, vector)
-    drop_tiny(vector)
+    else:
+        if etas.work > work:
+            _drop_tiny(vector)
+    etas.work += etas.count - first
 
 
 @inline
@@ -218,7 +220,7 @@ def apply_etas_transposed(etas: Etas, vector: Vector) -> None:
     """Begin a BTRAN, newest eta first. Each eta changes only its own slot."""
     if etas.count == 0:
         return
-    drop_tiny(vector)
+    _drop_tiny(vector)
     if CHAIN_COST * vector.count > etas.size:
         for eta in range(etas.count - 1, -1, -1):
             total = 0.0
@@ -237,4 +239,4 @@ def apply_etas_transposed(etas: Etas, vector: Vector) -> None:
                 _rewrite(vector, etas.slot[eta], total)
                 if abs(total) >= TINY:
                     _spread(etas, etas.older_entry[etas.start[eta]], total)
-    drop_tiny(vector)
+    _drop_tiny(vector)

@@ -10,7 +10,7 @@ from blocklp._factor.eliminate import ENTRY_WORK, STEP_WORK, eliminate, recall_m
 from blocklp._factor.end_blocks.dispatch import new_handler, new_workshop
 from blocklp._factor.front import AT_HOME, PASSED_UP, new_front
 from blocklp._factor.ledger import new_ledger
-from blocklp._factor.nested_state import Block, Nested
+from blocklp._factor.nested_state import Block, Coupling, Nested
 from blocklp._factor.passes import solve_nested
 from blocklp._factor.steps import Steps, plan_steps
 from blocklp._jit import Ints, Struct, flags, floats, ints, kernel, longs, lowest_bit, new, structs
@@ -49,7 +49,9 @@ def _allocate(owner: Struct, steps: Steps, size: int) -> Nested:
         block = nested.blocks[step] = new(nested, Block)
         lines_are_nodes = steps.sign[step] == steps.row_wise[step]
         block.handler = new_handler(nested, steps.tag[step], lines_are_nodes)
-        block.coupling, block.multiplier = new(nested, Matrix), new(nested, Matrix)
+        block.coupling, block.multiplier = new(nested, Coupling), new(nested, Coupling)
+        block.coupling.by_position = new(nested, Matrix)
+        block.multiplier.by_position = new(nested, Matrix)
         set_bit(nested.dirty, step)
     nested.pending_work = STEP_WORK * count + ENTRY_WORK * size
     return nested

@@ -15,14 +15,21 @@ from blocklp._jit import Flags, Floats, Ints, Longs, Struct
 from blocklp._sparse import Matrix
 
 
+class Coupling(Struct):
+    """Entries that tie a step's positions to nodes of later steps."""
+
+    by_position: Matrix
+    position: Ints  # of each entry, for one flat loop over them all
+
+
 class Block(Struct):
     """One step's part of the factor."""
 
     handler: Handler
     rank: int
     capacity: int  # positions set aside for it
-    coupling: Matrix  # Q, by position
-    multiplier: Matrix  # by position: K⁻¹·P, which is -R̃ (3.6) or -T̃ (3.12); or else just P
+    coupling: Coupling  # Q
+    multiplier: Coupling  # K⁻¹·P, which is -R̃ (3.6) or -T̃ (3.12); or else just P
     is_stored: bool  # which of those two
 
 
@@ -61,4 +68,3 @@ class Nested(Struct):
     index: Ints
 
     sweeping: bool  # the solve has become so dense that it keeps no lists
-    may_cancel: bool  # the solve has written some of its results in two parts

@@ -12,6 +12,7 @@ import numpy as np
 from blocklp._jit import Flags, Ints, Struct
 from blocklp._sparse import Matrix
 from blocklp._structure.hierarchy import (
+    DENSE,
     MINUS,
     NARROW,
     PLUS,
@@ -22,6 +23,7 @@ from blocklp._structure.hierarchy import (
 )
 from blocklp._structure.orders import compile_orders
 
+JOINED_ROWS = 256  # small end blocks share a step up to about this size
 NARROW_PIECE = 64  # nodes in each piece of a narrow block
 
 
@@ -43,7 +45,7 @@ class Steps(Struct):
 
 
 def plan_steps(columns: Matrix, hierarchy: Hierarchy) -> Steps:
-    hierarchy = _strike_units_first(_split_narrow_blocks(columns, hierarchy))
+    hierarchy = _strike_units_first(_split_narrow_blocks(columns, _join_small_blocks(hierarchy)))
     order = compile_orders(hierarchy).elimination
     count = len(order) + 1
     step = np.empty(count, np.int32)
@@ -59,6 +61,32 @@ def plan_steps(columns: Matrix, hierarchy: Hierarchy) -> Steps:
         rows=np.argsort(row_home, kind="stable").astype(np.int32),
         row_home=row_home,
         variable_home=np.r_[step[hierarchy.col_home], row_home],
+    )
+
+
+def _join_small_blocks(hierarchy: Hierarchy) -> Hierarchy:
+    """Let small sibling end blocks of one kind share a step, whose visit has a fixed cost."""
+    count = hierarchy.block_count
+    sizes = np.bincount(hierarchy.row_home, minlength=count)
+    is_small = hierarchy.is_end & (2 * sizes <= JOINED_ROWS)
+    small = np.flatnonzero(is_small & (hierarchy.tag != DENSE) & (hierarchy.tag != UNTAGGED))
+    kinds = np.array([hierarchy.row_wise, hierarchy.tag, hierarchy.sign, hierarchy.parent])
+    small = small[np.lexsort(kinds[:, small])]
+    is_first = np.diff(kinds[:, small], prepend=-2).any(axis=0)
+    before = sizes[small].cumsum() - sizes[small]
+    group = (before - np.maximum.accumulate(before * is_first)) // JOINED_ROWS
+    is_first |= np.diff(group, prepend=0) != 0
+    leader = np.arange(count)
+    leader[small] = small[is_first][is_first.cumsum() - 1]
+    kept = leader == np.arange(count)
+    number = (kept.cumsum() - 1)[leader].astype(np.int32)
+    return Hierarchy(
+        np.r_[-1, number[hierarchy.parent[kept][1:]]].astype(np.int32),
+        hierarchy.sign[kept],
+        number[hierarchy.row_home],
+        number[hierarchy.col_home],
+        hierarchy.tag[kept],
+        hierarchy.row_wise[kept],
     )
 
 

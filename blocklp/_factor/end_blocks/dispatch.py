@@ -7,7 +7,7 @@ from blocklp._factor.end_blocks.graph import Graph, read_graph
 from blocklp._factor.end_blocks.narrow import Diagonal, factor_narrow, solve_narrow
 from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
 from blocklp._factor.end_blocks.sparse_scratch import LuScratch
-from blocklp._factor.end_blocks.sparse_triangle import SparseLu
+from blocklp._factor.end_blocks.sparse_triangle import SparseLu, sweep_down, sweep_up
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._factor.end_blocks.transport import (
     Forest,
@@ -22,12 +22,13 @@ from blocklp._factor.end_blocks.two_component import (
     solve_cycle_flows,
     solve_cycle_potentials,
 )
-from blocklp._jit import Floats, Ints, Struct, inline, kernel, new
+from blocklp._jit import Floats, Ints, Struct, floats, inline, kernel, new
 from blocklp._structure.hierarchy import DENSE, NARROW, SPARSE, TRANSPORT, TWO_COMPONENT, UNTAGGED
 
 SMALL_AREA = 100  # a strip with no more places than this is dense, however thin
 PLACES_PER_ENTRY = 4  # and so is one that is at least this full
 TAGGED_PLACES_PER_ENTRY = 32  # a dense cell can still have a basis that is mostly logicals
+SWEEP_SHARE = 5  # with 1 nonzero in this many, a sparse solve stops tracking them
 
 
 class Handler(Struct):
@@ -37,6 +38,7 @@ class Handler(Struct):
     lines_are_nodes: bool
     in_use: int  # the tag that made the current factor
     work: int  # of the last solve
+    result_counts: Floats  # running means for a sparse factor's two solves
     sparse: SparseLu
     dense: DenseLu
     diagonal: Diagonal
@@ -71,6 +73,7 @@ def new_handler(owner: Struct, tag: int, lines_are_nodes: bool) -> Handler:
         handler.forest, handler.cycles = new(owner, Forest), new(owner, Cycles)
     else:
         handler.sparse, handler.dense = new(owner, SparseLu), new(owner, DenseLu)
+        handler.result_counts = floats(owner, 2)
     return handler
 
 
@@ -111,14 +114,7 @@ def solve_block(handler: Handler, value: Floats, index: Ints, count: int, transp
     """
     tag, from_nodes = handler.in_use, transposed == handler.lines_are_nodes
     if tag == SPARSE:
-        lu = handler.sparse
-        lu.work = 0
-        if transposed:
-            count = solve_sparse_transposed(lu, value, index, count)
-        else:
-            count = solve_sparse(lu, value, index, count)
-        handler.work = lu.work
-        return count
+        return _solve_sparse(handler, value, index, count, transposed)
     if tag == DENSE:
         count = solve_dense(handler.dense, value, index, transposed)
         handler.work = handler.dense.size * (2 + count // 4)
@@ -134,4 +130,38 @@ def solve_block(handler: Handler, value: Floats, index: Ints, count: int, transp
     else:
         count = solve_cycle_potentials(handler.forest, handler.cycles, value, index, count)
     handler.work = 2 * count
+    return count
+
+
+@inline
+def _solve_sparse(
+    handler: Handler, value: Floats, index: Ints, count: int, transposed: bool
+) -> int:
+    lu, usual = handler.sparse, handler.result_counts[int(transposed)]
+    lu.work = 0
+    if SWEEP_SHARE * max(count, usual) > lu.size:
+        count = _sweep_sparse(lu, value, index, transposed)
+    elif transposed:
+        count = solve_sparse_transposed(lu, value, index, count)
+    else:
+        count = solve_sparse(lu, value, index, count)
+    handler.result_counts[int(transposed)] += 0.25 * (count - usual)
+    handler.work = lu.work
+    return count
+
+
+@kernel
+def _sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> int:
+    size, count = lu.size, 0
+    for position in range(size if transposed else 0):
+        value[position] *= lu.inverse_diagonal[position]
+    lu.work += size + sweep_up(
+        lu.upper_rows if transposed else lu.lower, size, value, lu.bits, False
+    )
+    lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu.bits, False)
+    for position in range(0 if transposed else size):
+        value[position] *= lu.inverse_diagonal[position]
+    for position in range(size):
+        index[count] = position
+        count += value[position] != 0.0
     return count

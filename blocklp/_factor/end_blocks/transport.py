@@ -6,6 +6,8 @@ with the arc to its parent; a root's arc has one end. Scaling leaves the entries
 
 from __future__ import annotations
 
+import numpy as np
+
 from blocklp._factor.end_blocks.graph import Graph, set_pivot
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._jit import (
@@ -21,9 +23,10 @@ from blocklp._jit import (
     longs,
     lowest_bit,
 )
-from blocklp._sparse import TINY, clear_bit, set_bit
+from blocklp._sparse import TINY, set_bit
 
 LARGEST_GROWTH = 1e3  # of the product of the gains along any path towards a root
+SWEEP_SHARE = 6  # with 1 nonzero in this many, visiting every node is cheaper than marking
 UNREACHED, NO_ARC = -2, -1
 
 
@@ -34,6 +37,7 @@ class Forest(Struct):
     scale: Floats  # 1 / the arc's entry at the node
     gain: Floats  # what reaches the parent for each unit at the node
     marked: Longs
+    flow_count: float  # running mean of the nonzeros in solved flows
 
 
 class Search(Struct):
@@ -158,31 +162,72 @@ def plant(forest: Forest, strip: Strip, graph: Graph, search: Search) -> None:
 
 @kernel
 def solve_flows(forest: Forest, value: Floats, index: Ints, count: int) -> int:
-    """From supplies at nodes to flows on arcs, in place. A path ends where its flow cancels."""
+    """From supplies at nodes to flows on arcs, in place."""
+    if SWEEP_SHARE * max(count, forest.flow_count) > forest.size:
+        count = _sweep_flows(forest, value, index)
+    else:
+        count = _follow_flows(forest, value, index, count)
+    forest.flow_count += 0.25 * (count - forest.flow_count)
+    return count
+
+
+@inline
+def _sweep_flows(forest: Forest, value: Floats, index: Ints) -> int:
+    count = 0
+    for position in range(forest.size - 1, -1, -1):
+        supply = value[position]
+        value[forest.parent[position]] += forest.gain[position] * supply
+        value[position] = flow = supply * forest.scale[position]
+        index[count] = position
+        count += flow != 0.0
+    return count
+
+
+@inline
+def _follow_flows(forest: Forest, value: Floats, index: Ints, count: int) -> int:
+    """Walk towards the roots. A path ends where its flow cancels."""
     marked, top = forest.marked, 0
     for position in index[:count]:
         set_bit(marked, position)
         top = max(top, position)
     count = 0
     for word in range(top >> 6, -1, -1):
-        while marked[word]:
-            position = 64 * word + highest_bit(marked[word])
+        waiting = marked[word]  # a copy in a register shortens the step from a node to its parent
+        while waiting:
+            bit = highest_bit(waiting)
+            position = 64 * word + bit
             supply, flow = value[position], 0.0
             if abs(supply) >= TINY:
                 parent = forest.parent[position]
                 value[parent] += forest.gain[position] * supply
                 set_bit(marked, parent)
+                waiting |= np.int64(parent >> 6 == word) << (parent & 63)
                 flow = supply * forest.scale[position]
                 index[count] = position
                 count += 1
             value[position] = flow
-            clear_bit(marked, position)
+            waiting &= ~(np.int64(1) << bit)
+        marked[word] = 0
+    return count
+
+
+@inline
+def _sweep_potentials(
+    forest: Forest, value: Floats, index: Ints, count: int, start: int, end: int
+) -> int:
+    for position in range(start, end):
+        inherited = forest.gain[position] * value[forest.parent[position]]
+        value[position] = potential = value[position] * forest.scale[position] + inherited
+        index[count] = position
+        count += potential != 0.0
     return count
 
 
 @kernel
 def solve_potentials(forest: Forest, value: Floats, index: Ints, count: int) -> int:
     """From costs on arcs to potentials at nodes, in place. A cost reaches its subtree."""
+    if 2 * SWEEP_SHARE * count > forest.size:
+        return _sweep_potentials(forest, value, index, 0, 0, forest.size)
     marked = forest.marked
     for position in index[:count]:
         if abs(value[position]) >= TINY:
@@ -197,10 +242,5 @@ def solve_potentials(forest: Forest, value: Floats, index: Ints, count: int) -> 
             waiting &= waiting - 1
             if top >= done:
                 done = forest.subtree_end[top]
-                for position in range(top, done):
-                    inherited = forest.gain[position] * value[forest.parent[position]]
-                    potential = value[position] * forest.scale[position] + inherited
-                    value[position] = potential
-                    index[count] = position
-                    count += potential != 0.0
+                count = _sweep_potentials(forest, value, index, count, top, done)
     return count
