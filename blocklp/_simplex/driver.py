@@ -109,11 +109,12 @@ def _choose(s: Simplex) -> int:
     if s.passes > MAX_PASSES:
         return TROUBLE
     if s.passes == 1:
-        use_primal = s.method == PRIMAL or (s.method == AUTO and primal_feasible)
+        use_primal = s.method == PRIMAL or (s.method == AUTO and primal_feasible and not s.is_cold)
     else:
         use_primal = primal_feasible or (s.method != DUAL and s.passes % 3 == 0)
     if use_primal:
         start_primal(s)
     else:
         start_dual(s)
+    s.is_cold = False
     return FINISHED

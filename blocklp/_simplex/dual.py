@@ -26,6 +26,7 @@ from blocklp._simplex.outcome import INFEASIBLE, PAUSED, TROUBLE
 from blocklp._simplex.pivot_row import price
 from blocklp._simplex.state import (
     DOWN,
+    DUAL,
     DUAL_PHASE_1,
     DUAL_PHASE_2,
     EITHER,
@@ -64,7 +65,7 @@ def start_dual(s: Simplex) -> None:
             size = FREE_BOX if no_lower and no_upper else 1.0
             s.lower[variable], s.upper[variable] = -size * no_lower, size * no_upper
         apply_bounds(s)
-    if s.passes == 1:
+    if s.passes == 1 and (s.is_cold or not s.trusting or s.method == DUAL):
         _perturb_costs(s)
     prepare_pricing(s)
     _make_dual_feasible(s)

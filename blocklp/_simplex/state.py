@@ -14,7 +14,7 @@ from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._simplex.breakpoints import Breakpoints, new_breakpoints
 from blocklp._simplex.pivot_row import PivotRow
 from blocklp._simplex.tournament import Tournament, new_tournament
-from blocklp._sparse import Matrix, Vector, new_matrix, new_vector
+from blocklp._sparse import Matrix, Vector, new_vector
 
 AUTO, PRIMAL, DUAL = 0, 1, 2
 STARTING, CHOOSING, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_1, PRIMAL_PHASE_2 = range(6)
@@ -56,6 +56,7 @@ class Simplex(Struct):
     primal_tolerance: float
     dual_tolerance: float
     trusting: bool  # skip the reinversion before a verdict; for solves that only give estimates
+    is_cold: bool  # the basis is only a crash, so it says nothing about which method suits
     iteration_limit: int
 
     stage: int
@@ -104,20 +105,6 @@ class Simplex(Struct):
 
     has_ray: bool
     ray: Floats  # by variable when unbounded, by row when infeasible
-
-
-@kernel
-def with_logicals(owner: Struct, matrix: Matrix) -> Matrix:
-    n, m, entries = matrix.line_count, matrix.width, matrix.start[matrix.line_count]
-    columns = new_matrix(owner, n + m, m, entries + m)
-    for j in range(n + 1):
-        columns.start[j] = matrix.start[j]
-    for at in range(entries):
-        columns.index[at], columns.value[at] = matrix.index[at], matrix.value[at]
-    for i in range(m):
-        columns.index[entries + i], columns.value[entries + i] = i, -1.0
-        columns.start[n + i + 1] = entries + i + 1
-    return columns
 
 
 @kernel

@@ -6,6 +6,7 @@ from blocklp._control import Control
 from blocklp._errors import InputError
 from blocklp._model import Model
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._structure.payoff import may_pay, pays
 from blocklp._structure.structure import resolve
 from blocklp._structure.tags import count_end_blocks, tagged
 
@@ -29,5 +30,13 @@ def _find(model: Model, control: Control) -> Hierarchy | None:
     elif wish == "given":
         raise InputError("structure is 'given', but the model has no structure")
     else:
-        hierarchy = None
-    return hierarchy
+        hierarchy = _detected(model)
+    return hierarchy if wish == "given" or (hierarchy and pays(model.A, hierarchy)) else None
+
+
+def _detected(model: Model) -> Hierarchy | None:
+    if not may_pay(model.A):
+        return None
+    from blocklp._structure.detection import detect
+
+    return detect(model.A)
