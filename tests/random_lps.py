@@ -28,8 +28,8 @@ def random_lp(seed):
     ties = 0.6 if flavour == "degenerate" else rng.choice([0.0, 0.15, 0.3])
     x = rng.integers(-3, 6, columns) * (rng.random(columns) < 0.7).astype(float)
     fixed_rows = 0.8 if flavour in ("equations", "rank_deficient") else 0.3
-    col_lower, col_upper, reduced_costs = _bounds_and_duals(rng, x, 0.06, ties)
-    row_lower, row_upper, duals = _bounds_and_duals(rng, A @ x, fixed_rows, ties)
+    col_lower, col_upper, reduced_costs = bounds_and_duals(rng, x, 0.06, ties)
+    row_lower, row_upper, duals = bounds_and_duals(rng, A @ x, fixed_rows, ties)
     c = A.T @ duals + reduced_costs
     if flavour == "infeasible" and rows:
         shift = rng.integers(-9, 10, rows) * (rng.random(rows) < 0.5)
@@ -39,7 +39,7 @@ def random_lp(seed):
     if flavour == "unbounded":
         col_upper[rng.random(columns) < 0.6] = np.inf
     if flavour == "arbitrary":
-        row_lower, row_upper, _ = _bounds_and_duals(rng, np.round(0.7 * A @ x), 0.1, ties)
+        row_lower, row_upper, _ = bounds_and_duals(rng, np.round(0.7 * A @ x), 0.1, ties)
     if flavour == "badly_scaled":  # by powers of two, so that the status stays beyond doubt
         row_scale, col_scale = (2.0 ** rng.integers(-8, 9, size) for size in A.shape)
         A, c = row_scale[:, None] * A * col_scale, c * col_scale
@@ -78,7 +78,7 @@ def _with_line(rng, A):
     return np.vstack([A, line])
 
 
-def _bounds_and_duals(rng, values, fixed_share, ties):
+def bounds_and_duals(rng, values, fixed_share, ties):
     """Bounds of every kind that hold `values`, with multipliers that are complementary."""
     size = len(values)
     below, above = rng.integers(1, 6, (2, size)) * (rng.random((2, size)) > 0.35 + ties / 2)

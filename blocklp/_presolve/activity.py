@@ -11,7 +11,8 @@ from blocklp._presolve.workspace import Workspace, end, touch
 # infinite, and the sum of the finite terms' sizes.
 LEAST, GREATEST, LEAST_OPEN, GREATEST_OPEN, SIZE = range(5)
 FIGURES = 5
-MAX_CANCELLATION = 1e8  # beyond this, taking one term out of an activity leaves too few digits
+_MAX_CANCELLATION = 1e8  # beyond this, taking one term out of an activity leaves too few digits
+_LONGEST_ROW = 256  # a longer one is measured only when the queue reaches it
 
 
 @inline
@@ -56,22 +57,24 @@ def _without(total: float, open_terms: float, term: float, infinity: float) -> f
 
 
 @kernel
-def implied_bounds(work: Workspace, column: int) -> tuple[float, float]:
-    """What the rows and the other columns' bounds leave to a column."""
+def implied_bounds(work: Workspace, column: int, skipped_row: int) -> tuple[float, float]:
+    """What the rows, but for one or -1, and the other columns' bounds leave to a column."""
     if work.stale[column]:
         announce_bounds(work, column)
     lower, upper = -inf, inf
     for at in range(work.start[column], end(work, column)):
         row, entry = work.other[at], work.value[at]
+        if row == skipped_row:
+            continue
         if work.stale[row]:
-            if work.work_left < 0:
+            if work.work_left < 0 or work.count[row] > _LONGEST_ROW:
                 continue
             work.work_left -= work.count[row]
             measure(work, row)
         figures = figures_of(work, row)
         if min(figures[LEAST_OPEN], figures[GREATEST_OPEN]) > 1.0:
             continue
-        if figures[SIZE] > MAX_CANCELLATION * abs(entry):
+        if figures[SIZE] > _MAX_CANCELLATION * abs(entry):
             continue
         one, two = entry * work.lower[column], entry * work.upper[column]
         least = _without(figures[LEAST], figures[LEAST_OPEN], min(one, two), -inf)

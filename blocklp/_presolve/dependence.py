@@ -16,6 +16,8 @@ _MAX_WORK = 2_000_000  # a dependent row costs the simplex little, so a long sea
 
 
 def remove_dependent(work: Workspace) -> None:
+    if 4 * work.used > _MAX_WORK:
+        return
     rows = _suspects(work)
     if len(rows) < 3:  # a dependent pair is a duplicate
         return
@@ -61,13 +63,11 @@ def _suspects(work: Workspace) -> Ints:
 
 @kernel
 def _fill_strip(work: Workspace, rows: Ints, strip: Strip) -> Floats:
-    """Copy the rows and return their sides. Leaves `work_limit` at zero if they are too many."""
+    """Copy the rows and return their sides. Leaves `work_limit` at zero if they are too dense."""
     entries = 0
     for row in rows:
         entries += work.count[row]
     sides = floats(work, len(rows))
-    if 10 * entries > _MAX_WORK:
-        return sides
     strip.lines = lines = new_matrix(strip, len(rows), work.columns, entries)
     strip.role = flags(strip, work.columns)
     strip.pivot_line, strip.pivot_candidate = ints(strip, len(rows)), ints(strip, len(rows))

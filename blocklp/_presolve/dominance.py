@@ -18,7 +18,7 @@ from blocklp._presolve.removal import fix_column, make_equation
 from blocklp._presolve.workspace import ROUNDING, Workspace, end
 
 _GAIN = 1e-7  # the least improvement of a bound, beside the terms that it comes from
-_SWEEPS = 3
+_FOLLOW_UP_WORK = 20_000
 
 
 class DualBounds(Struct):
@@ -28,7 +28,9 @@ class DualBounds(Struct):
     upper: Floats
     source: Ints  # the line that gave row i's lower bound, at 2i, and its upper bound, at 2i + 1
     is_pinned: Flags  # a bound was derived from one that this line gave
-    moved: bool
+    is_moved: Flags
+    moved: Ints  # a stack of the rows whose columns are worth another look
+    moved_count: int
 
 
 @kernel
@@ -41,19 +43,30 @@ def remove_dominated(work: Workspace, duals: DualBounds) -> None:
     for column in range(work.columns):
         if work.alive[column] and work.count[column] == 1:
             _examine(work, duals, column)
-    for _ in range(_SWEEPS):
-        duals.moved = False
-        for column in range(work.columns):
-            if work.alive[column]:
-                _examine(work, duals, column)
-        if not duals.moved:
-            break
+    for column in range(work.columns):
+        if work.alive[column]:
+            _examine(work, duals, column)
+    _follow_up(work, duals)
     for row in range(work.columns, work.lines):
         if work.alive[row] and work.lower[row] < work.upper[row] and not duals.is_pinned[row]:
             if duals.lower[row] > 0.0 and work.lower[row] > -inf:
                 make_equation(work, row, AT_LOWER)
             elif duals.upper[row] < 0.0 and work.upper[row] < inf:
                 make_equation(work, row, AT_UPPER)
+
+
+@kernel
+def _follow_up(work: Workspace, duals: DualBounds) -> None:
+    """Pass new bounds on. They may converge only in the limit, hence the budget."""
+    budget = _FOLLOW_UP_WORK + work.used // 16
+    while duals.moved_count:
+        duals.moved_count -= 1
+        row = duals.moved[duals.moved_count]
+        if budget > 0:
+            for at in range(end(work, row) - 1, work.start[row] - 1, -1):  # columns may go
+                budget -= 2 + work.count[work.other[at]]
+                _examine(work, duals, work.other[at])
+        duals.is_moved[row] = 0
 
 
 @kernel
@@ -81,7 +94,7 @@ def _examine(work: Workspace, duals: DualBounds, column: int) -> None:
         fix_column(work, column, AT_LOWER if falls else AT_UPPER)
         return
     if work.count[column] == 1:  # a bound that can never be reached is as good as none
-        implied_lower, implied_upper = implied_bounds(work, column)
+        implied_lower, implied_upper = implied_bounds(work, column, -1)
         lower = -inf if implied_lower > lower + 1e-6 * (1.0 + abs(lower)) else lower
         upper = inf if implied_upper < upper - 1e-6 * (1.0 + abs(upper)) else upper
     if upper == inf and greatest_open <= 1:
@@ -125,8 +138,10 @@ def _lend(
             (duals.upper if entry > 0.0 else duals.lower)[row] = room / entry
             duals.source[2 * row + (entry > 0.0)] = column
             tightened, last = tightened + 1, at
+            if not duals.is_moved[row]:
+                duals.is_moved[row], duals.moved[duals.moved_count] = 1, row
+                duals.moved_count += 1
     if tightened:
-        duals.moved = True
         for at in range(work.start[column], end(work, column)):
             if tightened > 1 or at != last:
                 used = 2 * work.other[at] + (sign * work.value[at] < 0.0)

@@ -17,7 +17,6 @@ from blocklp._sparse import Matrix, as_matrix
 from blocklp._structure.hierarchy import Hierarchy
 
 _MAX_ROUNDS = 12
-_PROGRESS = 0.005  # the share of the lines that a round must remove to earn another
 _WORTHWHILE = 0.02  # the share of the rows, columns or nonzeros that pays for a postsolve
 _MAX_FILL = 10  # net new entries for one substitution; none with a hierarchy
 _WORK_PER_ENTRY = 200
@@ -104,7 +103,8 @@ def _reduce(work: Workspace, has_blocks: bool) -> None:
         remove_dependent(work)
     # Slacks go last, since an equation is more use to the other rules than an inequality.
     absorb_slacks(work)
-    if _has_progressed(work, before):
+    catch_up(work)
+    if _earns_a_round(work, before):
         _run_rounds(work, scratch, max_fill)
 
 
@@ -114,12 +114,14 @@ def _run_rounds(work: Workspace, scratch: Scratch, max_fill: int) -> None:
         if work.hopeless or before == work.lines:
             break
         run_round(work, scratch, max_fill)
-        if not _has_progressed(work, before):
+        if not _earns_a_round(work, before):
             break
 
 
-def _has_progressed(work: Workspace, before: int) -> bool:
-    return work.removed - before > _PROGRESS * (work.lines - before)
+def _earns_a_round(work: Workspace, before: int) -> bool:
+    """A round over a large LP costs more, and so asks for more progress."""
+    left = work.lines - before
+    return work.removed - before > left * min(0.15, 0.003 + left * 1e-6)
 
 
 def _reduced_lp(work: Workspace, rows: NDArray, columns: NDArray, entries: int) -> Lp:

@@ -7,7 +7,7 @@ from blocklp._presolve.activity import FIGURES
 from blocklp._presolve.columns import examine_column
 from blocklp._presolve.dominance import DualBounds, remove_dominated
 from blocklp._presolve.duplicates import Table, draw_weights, remove_duplicates
-from blocklp._presolve.redundancy import Reach, remove_implied_rows
+from blocklp._presolve.redundancy import remove_implied_rows
 from blocklp._presolve.rows import examine_row
 from blocklp._presolve.substitution import absorb_slack, substitute_if_free
 from blocklp._presolve.workspace import Workspace, enqueue
@@ -18,7 +18,6 @@ _CHEAP_FILL = -2
 class Scratch(Struct):
     table: Table
     duals: DualBounds
-    reach: Reach
     postponed: Ints
 
 
@@ -39,16 +38,15 @@ def new_scratch(work: Workspace) -> Scratch:
     duals.upper = floats(work, lines)
     duals.source = ints(work, 2 * lines)
     duals.is_pinned = flags(work, lines)
-    scratch.reach = reach = new(work, Reach)
-    reach.limit = floats(work, 2 * work.columns)
-    reach.source = ints(work, 2 * work.columns)
+    duals.is_moved = flags(work, lines)
+    duals.moved = ints(work, lines)
     return scratch
 
 
 @kernel
 def run_round(work: Workspace, scratch: Scratch, max_fill: int) -> None:
     """Each rule that needs a sweep, once, with the local rules in between."""
-    remove_implied_rows(work, scratch.reach)
+    remove_implied_rows(work)
     remove_duplicates(work, scratch.table, work.columns, work.lines)
     remove_duplicates(work, scratch.table, 0, work.columns)
     catch_up(work)
@@ -63,7 +61,6 @@ def absorb_slacks(work: Workspace) -> None:
     for column in range(work.columns):
         if work.alive[column] and work.count[column] == 1:
             absorb_slack(work, column)
-    catch_up(work)
 
 
 @kernel

@@ -64,7 +64,7 @@ def substitute_if_free(work: Workspace, column: int, fill_now: int, max_fill: in
     lower, upper, slack = work.lower[column], work.upper[column], 1e-3 * work.tolerance
     best, best_fill = -1, max_fill + 1
     if lower > -inf or upper < inf:
-        implied_lower, implied_upper = implied_bounds(work, column)
+        implied_lower, implied_upper = implied_bounds(work, column, -1)
         if implied_lower < lower - slack or implied_upper > upper + slack:
             return best_fill
     stopper, side = _sole_stopper(work, column)
@@ -97,9 +97,18 @@ def absorb_slack(work: Workspace, column: int) -> None:
     """Turn a singleton column of an equation into the row's slack, and spread its cost."""
     row, pivot = work.other[work.start[column]], work.value[work.start[column]]
     # On a linking row this would change the costs of all the blocks below it.
-    if work.lower[row] == work.upper[row] and work.is_end[work.home[row]]:
-        if _is_safe(work, row, column, pivot):
-            _eliminate(work, row, column, pivot)
+    if work.lower[row] < work.upper[row] or not work.is_end[work.home[row]] or work.work_left < 0:
+        return
+    work.work_left -= work.count[row]
+    for at in range(work.start[row], end(work, row)):
+        j = work.other[at]
+        cost = work.cost[j] - work.cost[column] / pivot * work.value[at]
+        # A cost that turns towards a missing bound would send the dual simplex to its phase 1.
+        if j != column and cost * work.cost[j] <= 0.0 and cost != 0.0:
+            if (work.upper[j] if cost < 0.0 else -work.lower[j]) == inf:
+                return
+    if _is_safe(work, row, column, pivot):
+        _eliminate(work, row, column, pivot)
 
 
 @kernel
@@ -160,7 +169,7 @@ def _is_safe(work: Workspace, row: int, column: int, pivot: float) -> bool:
     is_singleton, size = work.count[column] == 1, abs(pivot)
     if not is_singleton and work.home[row] != work.home[column]:
         return False
-    if work.used > _MAX_POOL or (work.work_left < 0 and work.count[row] + work.count[column] > 4):
+    if work.used > _MAX_POOL or work.work_left < 0:
         return False
     row_least, row_most, row_is_local = _survey(work, row, column)
     column_least, column_most, column_is_local = _survey(work, column, row)

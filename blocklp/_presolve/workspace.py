@@ -24,7 +24,7 @@ class Workspace(Struct):
     tolerance: float
     hopeless: bool  # infeasible or unbounded
     removed: int
-    work_left: int  # for substitution, the one rule whose work is not linear by construction
+    work_left: int  # for the rules whose work is not linear by construction
     smallest_entry: float
     largest_entry: float
 
@@ -39,6 +39,7 @@ class Workspace(Struct):
     start: Ints
     count: Ints
     room: Ints
+    last_found: Ints
     changes: Ints  # since the line was last examined
     queued: Flags
     marked: Flags  # all zero between uses
@@ -79,6 +80,7 @@ def allocate(work: Workspace, entries: int) -> None:
     work.start = ints(work, lines)
     work.count = ints(work, lines)
     work.room = ints(work, lines)
+    work.last_found = ints(work, lines)
     work.changes = ints(work, lines)
     work.queued = flags(work, lines)
     work.marked = flags(work, lines)
@@ -162,6 +164,8 @@ def cut(work: Workspace, line: int, at: int) -> None:
         work.other[at], work.value[at] = work.other[last], work.value[last]
         work.twin[at] = work.twin[last]
         work.twin[work.twin[at]] = at
+        if work.last_found[line] == last:
+            work.last_found[line] = at
     touch(work, line)
 
 
@@ -201,9 +205,13 @@ def extend(work: Workspace, line: int, other: int, value: float) -> int:
 def find(work: Workspace, row: int, column: int) -> int:
     """The place of one copy of an entry, or -1."""
     line, wanted = (row, column) if work.count[row] < work.count[column] else (column, row)
+    at = work.last_found[line]  # a full row meets a full column again and again
+    if work.start[line] <= at < end(work, line) and work.other[at] == wanted:
+        return at
     work.work_left -= 4 + (work.count[line] >> 2)
     for at in range(work.start[line], end(work, line)):
         if work.other[at] == wanted:
+            work.last_found[line] = at
             return at
     return -1
 
