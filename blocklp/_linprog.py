@@ -19,10 +19,12 @@ from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._model import INFINITE, Basis, Model, as_lp
 from blocklp._options import Options
 from blocklp._result import Progress, Result
-from blocklp._solve.api import as_result, solve, start_statuses
+from blocklp._solve.api import solve
 from blocklp._solve.blocks import choose_hierarchy
 from blocklp._solve.engine import Engine
+from blocklp._solve.job import start_statuses
 from blocklp._solve.pipeline import finish
+from blocklp._solve.reporting import as_result
 from blocklp._structure.structure import Structure
 
 Array = NDArray[np.float64]
