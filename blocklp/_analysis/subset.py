@@ -28,7 +28,8 @@ from blocklp._structure.layout import Layout
 Sides = NDArray[np.bool_]  # [lower or upper, variable]; the variables are columns and then rows
 
 SIDES = "lower", "upper"
-NOISE_LEVELS = 1e-9, 1e-12, 0.0  # a weight below such a share of its terms may be rounding noise
+NOISE_LEVELS = 1e-9, 1e-13, 0.0  # a weight below such a share of its terms may be rounding noise
+LEAK = 1e-12  # a proof that is less exact than this may be undone by huge values
 CLEAR_WEIGHT = 1e-5  # a scaled weight above this share of the largest is beyond doubt
 
 
@@ -137,7 +138,7 @@ def _support(lp: Lp, answer: Answer) -> tuple[Sides, NDArray[np.float64]]:
     for level in NOISE_LEVELS:
         sides = np.array([weights > level * terms, weights < -level * terms])
         sides &= np.isfinite(_bounds(lp))
-        if proves_infeasible(_only(lp, sides), y):
+        if proves_infeasible(_only(lp, sides), y, LEAK):
             break
     return sides, np.abs(weights)
 

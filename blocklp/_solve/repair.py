@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from blocklp._analysis.certificates import is_improving_ray, primal_error
 from blocklp._control import Control, log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC, Lp, Vertex
 from blocklp._model import Model, as_lp, snapshot
@@ -29,7 +30,8 @@ TOLERANCE = 1e-9  # tighter than usual, since the corrected model is only just f
 ZERO_LEVELS = 1e-9, 1e-12, 0.0  # a dual below such a share of its terms may be rounding noise
 TOTAL_SLIP = 1e-8  # the share by which the second solve may exceed the least total
 SMALLEST_MOVE = 1e-12  # as a share of the terms of the row
-MARGINS = 0.0, 1e-11, 1e-9, 1e-7  # added to the moves, should rounding leave them just short
+MARGINS = 0.0, 1e-9, 1e-7  # shares added to the moves, lest rounding leave them short
+FRAGILE = 1e4
 
 
 def repair(
@@ -45,18 +47,17 @@ def repair(
         return as_result(model, infeasible, control, layout)
     with control.phase("repair"):
         elastic = Elastic(as_lp(model), hierarchy, weights)
-        answer = _best_move(as_lp(model), elastic, control)
-        if answer.status in SOLVED and answer.vertex is not None:
-            vertex = answer.vertex
-            for margin in MARGINS:
-                made = _moved(model, layout, elastic, vertex.x, margin)
-                start = elastic.original_statuses(vertex.status)
-                answer = solve_lp(as_lp(made.model), hierarchy, control, start)
-                if answer.status in SOLVED:
+        least = _least_move(elastic, control)
+        if least.status == "optimal" and least.vertex is not None:
+            best = _best_move(as_lp(model), elastic, least.vertex, control)
+            if best.status in SOLVED:
+                is_fragile = _is_fragile(elastic.lp, least.vertex)
+                if found := _corrected(
+                    model, hierarchy, layout, elastic, best, is_fragile, control
+                ):
+                    made, answer = found
                     return _repaired(as_result(made.model, answer, control, layout), made)
-                if control.stopped:
-                    break
-    if answer.status == "infeasible" and weights is not None:
+    if least.status == "infeasible" and weights is not None:
         result = as_result(model, infeasible, control, layout)
         result.message = (
             "The model is infeasible, and no repair can mend it: the rows that may not move"
@@ -69,7 +70,7 @@ def repair(
     return result
 
 
-def _best_move(lp: Lp, elastic: Elastic, control: Control) -> Answer:
+def _least_move(elastic: Elastic, control: Control) -> Answer:
     options, offset = control.options, control.offset
     control.options = replace(
         options,
@@ -81,24 +82,65 @@ def _best_move(lp: Lp, elastic: Elastic, control: Control) -> Answer:
     control.options, control.offset = options, offset
     if least.status == "numerical_trouble" and least.vertex is not None:
         least = solve_lp(elastic.lp, elastic.hierarchy, control, least.vertex.status)
-    if least.status != "optimal" or least.vertex is None:
-        return least
-    total = elastic.total(least.vertex.x)
+    return least
+
+
+def _best_move(lp: Lp, elastic: Elastic, least: Vertex, control: Control) -> Answer:
+    total = elastic.total(least.x)
     log.info("the least repair totals %.9g", total)
     cost = np.r_[lp.cost, np.zeros(len(elastic.rows))]
     for level in ZERO_LEVELS:
-        held = _held(elastic.lp, least.vertex, level)
-        face = replace(_fixed(elastic.lp, least.vertex.status, held), cost=cost)
-        best = _solve_face(face, elastic.hierarchy, least.vertex, control)
+        held = _held(elastic.lp, least, level)
+        face = replace(_fixed(elastic.lp, least.status, held), cost=cost)
+        best = _solve_face(face, elastic.hierarchy, least, control)
         if control.stopped:
-            return best
-        if best.status in SOLVED and best.vertex is not None:
+            break
+        if best.status == "unbounded" and best.ray is not None:
+            ray = best.ray[: elastic.first]
+            if is_improving_ray(lp, ray):  # then every repair is unbounded
+                return Answer("unbounded", least, ray / np.abs(ray).max())
+        elif best.status == "optimal" and best.vertex is not None:
             if elastic.total(best.vertex.x) <= total * (1 + TOTAL_SLIP) + TOLERANCE:
                 # A fixed variable rests on either side, but once it is freed the side matters.
                 held &= best.vertex.status != BASIC
-                best.vertex.status[held] = least.vertex.status[held]
+                best.vertex.status[held] = least.status[held]
                 return best
     return Answer("numerical_trouble")
+
+
+def _corrected(
+    model: Model,
+    hierarchy: Hierarchy | None,
+    layout: Layout | None,
+    elastic: Elastic,
+    best: Answer,
+    is_fragile: bool,
+    control: Control,
+) -> tuple[Repair, Answer] | None:
+    """The exact move, unless rounding could undo it and a slightly larger one is feasible."""
+    assert best.vertex is not None
+    x, start = best.vertex.x[: elastic.first], elastic.original_statuses(best.vertex.status)
+    found = None
+    for margin in MARGINS:
+        made = _moved(model, layout, elastic, best.vertex.x, margin)
+        lp = as_lp(made.model)
+        if best.status == "unbounded" and primal_error(lp, x) <= control.options.primal_tolerance:
+            return made, replace(best, vertex=Vertex(x, np.zeros(lp.shape[0]), start))
+        answer = solve_lp(lp, hierarchy, control, start)
+        if answer.status in SOLVED and answer.vertex is not None:
+            found, start = (made, answer), answer.vertex.status
+            if margin or not (is_fragile or _is_fragile(lp, answer.vertex)):
+                break
+        elif found or control.stopped:
+            break
+    return found
+
+
+def _is_fragile(lp: Lp, vertex: Vertex) -> bool:
+    """Whether rounding errors in the rows reach the objective greatly magnified."""
+    sizes = np.abs(vertex.x)
+    exposure = (np.abs(vertex.row_duals) * (abs(lp.matrix) @ sizes)).sum()
+    return bool(exposure > FRAGILE * (np.abs(lp.cost) * sizes).sum() > 0)
 
 
 def _held(lp: Lp, vertex: Vertex, level: float) -> NDArray[np.bool_]:
@@ -125,8 +167,8 @@ def _fixed(lp: Lp, status: NDArray[np.int8], held: NDArray[np.bool_]) -> Lp:
 def _solve_face(
     face: Lp, hierarchy: Hierarchy | None, feasible: Vertex, control: Control
 ) -> Answer:
-    """The basis in hand knows nothing of the costs, so with blocks a fresh start is quicker."""
-    if hierarchy is not None and control.options.block_start:
+    """The basis in hand knows nothing of the costs, so a fresh start is usually quicker."""
+    if control.options.presolve or (hierarchy is not None and control.options.block_start):
         answer = solve_lp(face, hierarchy, control)
         if answer.status in SOLVED or control.stopped:
             return answer
@@ -142,7 +184,7 @@ def _moved(
     chosen = chosen[np.argsort(elastic.rows[chosen])]
     rows, directions = elastic.rows[chosen], elastic.directions[chosen]
     old = np.where(directions < 0, model.row_lower[rows], model.row_upper[rows])
-    new = old + directions * (amounts[chosen] + margin * (amounts[chosen] + terms[chosen]))
+    new = old + directions * amounts[chosen] * (1 + margin)
     corrected, is_equality = snapshot(model), (model.row_lower == model.row_upper)[rows]
     for bounds, moves in (
         (corrected.row_lower, directions < 0),
