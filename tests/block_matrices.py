@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
+from blocklp import Model
+
 
 def disguised(matrix, seed=0):
     """The matrix with rows and columns shuffled, scaled and flipped; and the two orders."""
@@ -54,3 +56,42 @@ def network(rng, nodes, arcs):
     head = (tail + np.r_[np.ones(nodes, int), rng.integers(1, nodes, arcs - nodes)]) % nodes
     places = np.r_[tail, head], np.tile(np.arange(arcs), 2)
     return canonical(sp.coo_array((np.repeat([-1, 1], arcs), places)))
+
+
+BLOCKS = [
+    {"name": "company", "rows": ["steel"], "columns": []},
+    {"name": "north", "parent": "company", "linked_by": "rows"}
+    | {"rows": ["n1"], "columns": ["x1", "x2"]},
+    {"name": "south", "parent": "company", "linked_by": "rows"}
+    | {"rows": ["s1"], "columns": ["x3", "x4"]},
+]
+
+
+def company(row_names=("steel", "n1", "s1")):
+    """The model that BLOCKS describes."""
+    matrix = [[1, 2, 3, 4], [1, 1, 0, 0], [0, 0, 1, 1]]
+    names = {"row_names": row_names, "col_names": ["x1", "x2", "x3", "x4"]}
+    return Model([-1, -2, -3, -5], matrix, -np.inf, [10, 2, 2], **names)
+
+
+ODD_VALUES = [
+    *(None, True, -1, 0, 2, 1.5, np.nan, np.inf, 10**30, 10**5000, 1j, np.int8(1), np.uint64(2)),
+    *("", "rows", "columns", "north", "x1", "dense", "narrow", b"n1", [], [[]], {}, {"name": "a"}),
+    *(np.array(1), np.zeros((2, 2)), np.array(["s1"]), range(2), range(10**30), {1}, object()),
+]
+
+
+def mutated(rng, value):
+    """A copy of nested lists and dicts with one part replaced, dropped or added."""
+    if not isinstance(value, list | dict) or not value or rng.random() < 0.1:
+        return ODD_VALUES[rng.integers(len(ODD_VALUES))]
+    value = value.copy()
+    keys = [*value, "kind"] if isinstance(value, dict) else range(len(value))
+    key = keys[rng.integers(len(keys))]
+    if key == "kind":
+        value[key] = mutated(rng, None)
+    elif rng.random() < 0.15:
+        del value[key]
+    else:
+        value[key] = mutated(rng, value[key])
+    return value

@@ -20,7 +20,8 @@ from blocklp._structure.listing import LINKS, brief
 from blocklp._structure.structure import Structure, resolve
 
 VERSION = 1
-_JSON_START = re.compile(r"\s*[{\[]")
+# The second form is JSON after a stray line, which is best reported as such.
+_JSON_SIGN = re.compile(r'\A\s*[{\[]|"blocks"\s*:')
 
 
 def attach_structure(model: Model, source: Structure | FilePath) -> None:
@@ -30,7 +31,7 @@ def attach_structure(model: Model, source: Structure | FilePath) -> None:
         return
     path = path_text(source)
     text = read_text(path)
-    is_json = _JSON_START.match(text)
+    is_json = _JSON_SIGN.search(text)
     structure = _parse_json(text, path) if is_json else parse_dec(text, path, model)
     with _naming(path):
         model.structure = _placed(structure, model)

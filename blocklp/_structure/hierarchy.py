@@ -55,6 +55,13 @@ class Hierarchy:
         return np.bincount(self.parent[1:], minlength=self.block_count) == 0
 
     @property
+    def has_child(self) -> NDArray[np.bool_]:
+        """For each sign, the blocks that have a child of that sign."""
+        found = np.zeros((2, self.block_count), bool)
+        found[self.sign[1:], self.parent[1:]] = True
+        return found
+
+    @property
     def row_counts(self) -> NDArray[np.int64]:
         """How many rows are at home in each block."""
         return np.bincount(self.row_home, minlength=self.block_count)

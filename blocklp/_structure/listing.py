@@ -79,9 +79,8 @@ class _Members:
             raise InputError(f"{start} {places[at]}, but the model has {len(known)} {self.noun}s")
         for place in np.flatnonzero(np.bincount(places) > 1):
             first, second = (block_names[block] for block in self.blocks[places == place][:2])
-            raise InputError(
-                f"{self.noun} {known[int(place)]!r} is listed twice, in blocks {first!r} and {second!r}"
-            )
+            start = f"{self.noun} {known[int(place)]!r}"
+            raise InputError(f"{start} is listed twice, in blocks {first!r} and {second!r}")
         homes = np.zeros(len(known), np.int32)
         homes[places] = self.blocks
         return homes

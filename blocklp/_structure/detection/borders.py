@@ -43,6 +43,7 @@ SMALLEST_NETWORK, SMALLEST_BLOCK = 100, 50  # nonzeros, under a thick and a nest
 MOST = 0.8  # of the nonzeros must be in blocks of that size
 LARGE_ROWS = 1000  # a smaller block is quick to factor, and is split only as its parent was
 SMOOTHED_EDGES = 10_000  # a smaller model is solved before smoothing could pay
+STAIRCASE_ROWS = 200  # the same, for a part of a staircase
 FEW_LINKS = 5  # may be twice the usual share of a tiny model
 FEW_STRAYS = 0.05  # of the nonzeros
 
@@ -52,7 +53,7 @@ class Search(Struct):
     ranker: Ranker
     is_top: bool  # no border lies above this piece
     side_above: int  # that of the border which made this piece
-    halving_rows: int  # a nested piece with fewer rows must fall into several fair blocks
+    in_staircase: bool
     tried: int  # the last method
     radius: int  # from `find_centre`; -1 until it is called
     is_smoothed: bool
@@ -60,7 +61,7 @@ class Search(Struct):
     method: int
     score: float
     spread: float
-    surplus: int  # edges that would still have to go to leave networks
+    strays: int  # edges too many or too few for it to leave whole networks, or a narrow block
     is_in_forest: bool  # no later try has overwritten it
     border: Ints  # ascending
     inner_degree: Ints  # of each vertex, without its edges to the border
@@ -95,7 +96,7 @@ def has_columns(search: Search, graph: Graph) -> bool:
 
 @inline
 def _is_settled(search: Search, graph: Graph) -> bool:
-    share = OVER_ONE_NETWORK if search.surplus == 0 else SETTLED
+    share = OVER_ONE_NETWORK if search.strays == 0 else SETTLED
     return search.spread >= WIDE_SPREAD and len(search.border) <= share * graph.row_count
 
 
@@ -107,14 +108,14 @@ def _is_promising(search: Search, graph: Graph, method: int) -> bool:
         is_open = search.is_top and search.spread < LEAST_SPREAD
         return is_open and 3 * excess(graph, side, 1) <= 2 * graph.edge_count
     if kind == STRETCH:  # the dearest method
-        is_large = graph.edge_count >= SMOOTHED_EDGES and search.is_top
+        is_large = graph.edge_count >= SMOOTHED_EDGES and not search.in_staircase
         return is_large and not _is_settled(search, graph)
     if kind != NETWORK:
         return not _is_settled(search, graph)
     if not _is_settled(search, graph):
         return 0 < 5 * excess(graph, side, 2) <= 2 * graph.edge_count
-    # A few short linking rows may have been left inside blocks that are otherwise networks.
-    return side == search.method & 1 and 0 < search.surplus < FEW_STRAYS * graph.edge_count
+    # The border may have missed a few short linking rows, or taken a few busy nodes.
+    return side == search.method & 1 and 0 < search.strays < FEW_STRAYS * graph.edge_count
 
 
 @kernel
@@ -153,7 +154,7 @@ def _is_acceptable(search: Search, graph: Graph, method: int) -> bool:
         return share <= AT_TOP or (border_size(cut) <= FEW_LINKS and share <= 2 * AT_TOP)
     if share > NESTED:
         return False
-    is_small = graph.row_count < search.halving_rows
+    is_small = graph.row_count < (STAIRCASE_ROWS if search.in_staircase else LARGE_ROWS)
     if is_small and method & 1 != search.side_above and share > 2 * SETTLED:
         return False
     if share_in_blocks(cut, graph, SMALLEST_BLOCK) < MOST:
@@ -173,10 +174,11 @@ def _keep_border(search: Search, graph: Graph) -> None:
         for other in neighbours(graph, vertex):
             left[other] -= 1
     first, end = side_range(graph, COLUMNS - (search.method & 1))
-    surplus = 0
+    strays, longest = 0, 0
     for vertex in range(first, end):
-        surplus += max(left[vertex] - 2, 0)
-    search.surplus = surplus
+        strays += abs(left[vertex] - 2) * (degree(graph, vertex) >= 2)
+        longest = max(longest, left[vertex])
+    search.strays = strays if longest > 1 else 0
 
 
 @inline

@@ -17,6 +17,10 @@ INSIDE, BANNED = -1, -2  # keys of vertices that are never, and always, in the b
 KEY_ROOM = 256  # other keys are below the number of vertices plus this
 ROOT, BORDER = -1, -2  # in place of a parent
 FRAGMENT = 8  # a component this many times lighter than the typical one is not a block
+AMPLE_NETWORKS = 2.5  # at this spread, cutting the networks themselves gains nothing
+_MOST_LEVELS = 12
+_LEVEL_GAIN = 1.3  # in score, for part of a border to count as a level above the rest
+_TREE_SHARE = 0.6  # of the weight lies outside the border, if the border is a tree's
 
 
 class Cut(Struct):
@@ -141,17 +145,21 @@ def connect_without(cut: Cut, graph: Graph, border: Ints) -> None:
 
 
 @kernel
-def _sweep(cut: Cut, graph: Graph, largest_border: int) -> bool:
-    """Admit the waiting vertices up to the best key. False if no key gives a wide enough spread."""
+def _sweep(cut: Cut, graph: Graph, largest_border: int, least_score: float) -> bool:
+    """Admit the waiting vertices up to the best key; none, unless that beats `least_score`.
+
+    False, with the forest left in any state, if no key gives a wide enough spread.
+    """
     order = cut.waiting
-    best_score, best_at, total, squares, joined_count = 0.0, -1, 0, 0, 0
+    best_score, best_at, total, squares, joined_count = least_score, -1, 0, 0, 0
     too_heavy = cut.full_weight * max(cut.least_spread**-0.5, cut.watched_share)
     at = 0
     while True:
         cut.waiting = order[at:]
         is_allowed = border_size(cut) <= largest_border and spread(cut) >= cut.least_spread
-        if is_allowed and score(cut) > best_score:
-            best_score, best_at = score(cut), at
+        is_ample = cut.bonus > 0.0 and spread(cut) >= AMPLE_NETWORKS
+        if is_allowed and (score(cut) > best_score or at == 0 or is_ample):
+            best_score, best_at = max(score(cut), least_score), at
             total, squares, joined_count = cut.total, cut.squares, cut.joined_count
         if at == len(order):
             break
@@ -216,35 +224,66 @@ def _absorb(cut: Cut, graph: Graph, fewest_blocks: int) -> None:
 
 
 @kernel
-def _regroup(cut: Cut, graph: Graph) -> None:
-    """Sweep the border again by how many blocks each vertex meets, to find its upper level.
-
-    A vertex that meets no block is further from the leaves than any that does, so it comes last.
-    """
-    waiting = cut.waiting
-    for vertex in waiting:
-        cut.key[vertex] = _blocks_met(cut, graph, vertex, graph.count)
+def _rank_by_reach(cut: Cut, graph: Graph) -> None:
+    """A vertex that meets more blocks links higher up; one that meets none is further still."""
     last = 0
-    for at in range(len(waiting)):
-        cut.spare[at] = waiting[at]
-        last = max(last, cut.key[waiting[at]] + 1)
-    for vertex in waiting:
+    for vertex in cut.waiting:
+        cut.key[vertex] = _blocks_met(cut, graph, vertex, graph.count)
+        last = max(last, cut.key[vertex] + 1)
+    for vertex in cut.waiting:
         if cut.key[vertex] <= 0:
             cut.key[vertex] = last
-    sort_by_key(cut.spare[: len(waiting)], cut.key, cut.bucket, waiting)
-    _sweep(cut, graph, graph.count)
+
+
+@kernel
+def _rank_by_height(cut: Cut, graph: Graph) -> None:
+    """In a tree, a leaf has fewer edges to the border than an inner node, which also links down."""
+    border_edges = cut.seen
+    for vertex in cut.waiting:
+        for other in neighbours(graph, vertex):
+            border_edges[root_of(cut, other)] += 1
+    for vertex in cut.waiting:
+        total = 1
+        for other in neighbours(graph, vertex):
+            total += border_edges[root_of(cut, other)]
+        cut.key[vertex] = int(8.0 * math.log2(1.0 + total / max(degree(graph, vertex), 1)))
+    border_edges[: graph.count].fill(0)
+
+
+@kernel
+def _sweep_again(cut: Cut, graph: Graph) -> bool:
+    """Look for an upper level within the border, by its new keys."""
+    size = len(cut.waiting)
+    for at in range(size):
+        cut.spare[at] = cut.waiting[at]
+    sort_by_key(cut.spare[:size], cut.key, cut.bucket, cut.waiting)
+    _sweep(cut, graph, graph.count, _LEVEL_GAIN * score(cut))
+    return len(cut.waiting) < size
+
+
+@kernel
+def _climb(cut: Cut, graph: Graph) -> None:
+    """Thin the border to its top level. The levels below are found again in the children."""
+    _rank_by_reach(cut, graph)
+    _sweep_again(cut, graph)
+    for _ in range(_MOST_LEVELS):
+        if cut.total < _TREE_SHARE * cut.full_weight or len(cut.waiting) == 0:
+            break
+        _rank_by_height(cut, graph)
+        if not _sweep_again(cut, graph):
+            break
 
 
 @kernel
 def find_cut(cut: Cut, graph: Graph, largest_border: int) -> bool:
     """Leave the forest at the best border that the keys lead to, if there is one."""
     begin(cut, graph)
-    if not _sweep(cut, graph, largest_border):
+    if not _sweep(cut, graph, largest_border, 0.0):
         return False
     _absorb(cut, graph, 1)
     if spread(cut) < cut.least_spread:
         return False
-    _regroup(cut, graph)
+    _climb(cut, graph)
     _absorb(cut, graph, 0)
     return spread(cut) >= cut.least_spread and border_size(cut) > 0
 

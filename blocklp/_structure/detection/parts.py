@@ -22,6 +22,7 @@ from blocklp._structure.detection.graph import Graph
 STAYS, LINKS = -1, -2  # in place of a child: the parent keeps the vertex, or it is in the border
 _UNPLACED = -3
 _WEIGHT_CLASSES = 1024
+FIRST_STAGE_ROWS = 50  # may stay with the parent, and four more for each linking column
 MOSTLY_COPIES = 0.7  # of the nonzeros
 MOST_DEALT = 0.2  # of the nonzeros; more would hide the blocks' own borders
 
@@ -96,7 +97,7 @@ def _are_mostly_copies(parts: Parts, least: float, total: int) -> bool:
 
 
 @kernel
-def _choose_blocks(parts: Parts, has_border: bool, by_columns: bool) -> float:
+def _choose_blocks(parts: Parts, has_border: bool, most_staying: int) -> float:
     """Make a child of each component that is a block. Returns the fragments' share."""
     total, squares = 0, 0
     for edges in parts.edges[: parts.count]:
@@ -104,14 +105,15 @@ def _choose_blocks(parts: Parts, has_border: bool, by_columns: bool) -> float:
         squares += edges * edges
     least = squares / max(total, 1) / FRAGMENT if has_border else 0.0
     # Among scenarios that are copies of one another, the odd one out is the first stage.
-    seeks_odd = by_columns and _are_mostly_copies(parts, least, total)
+    seeks_odd = most_staying > 0 and _are_mostly_copies(parts, least, total)
     parts.child_count, in_fragments = 0, 0
     for part in range(parts.count):
         edges = parts.edges[part]
         parts.target[part] = _UNPLACED if parts.rows[part] else STAYS
+        is_odd = seeks_odd and parts.class_size[edges % _WEIGHT_CLASSES] == 1
         if _is_single(parts, part) or edges < least:
             in_fragments += edges
-        elif not (seeks_odd and parts.class_size[edges % _WEIGHT_CLASSES] == 1):
+        elif not (is_odd and parts.rows[part] <= most_staying):
             parts.target[part] = parts.child_count
             parts.child_count += 1
     return in_fragments / max(total, 1)
@@ -167,12 +169,12 @@ def assign_children(parts: Parts, search: Search, graph: Graph) -> None:
         connect_without(cut, graph, border)
     _measure(parts, cut, graph, search.inner_degree)
     by_columns = has_columns(search, graph)
-    share = _choose_blocks(parts, len(border) > 0, by_columns)
+    most_staying = min(FIRST_STAGE_ROWS + 4 * len(border), graph.row_count // 4) * by_columns
+    share = _choose_blocks(parts, len(border) > 0, most_staying)
     if len(border) > 0 and parts.child_count > 0 and share <= MOST_DEALT:
         _deal_fragments(parts)
     if by_columns:
-        fair_share = graph.row_count // (parts.child_count + 1) if parts.child_count else 0
-        _keep_first_stage(parts, min(max(4 * len(border), 2 * fair_share), graph.row_count // 4))
+        _keep_first_stage(parts, most_staying)
     _place_the_rest(parts)
     for vertex in range(graph.count):
         is_inside = cut.parent[vertex] != BORDER

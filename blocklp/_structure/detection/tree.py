@@ -7,7 +7,6 @@ from blocklp._sparse import Matrix, grown_ints
 from blocklp._structure.detection.borders import (
     CENTRE,
     INDEPENDENT,
-    LARGE_ROWS,
     NO_METHOD,
     Search,
     has_columns,
@@ -30,7 +29,6 @@ from blocklp._structure.hierarchy import MINUS, PLUS
 PARENT, SIGN, FIRST, END, ROW_COUNT, LONGEST_ROW, LONGEST_COLUMN, MADE_BY, FIELDS = range(9)
 
 FEWEST_ROWS = 48  # of a nested block that is worth splitting
-STAIRCASE_ROWS = 200  # a part of a staircase is halved down to this
 PATIENCE = 3  # like blocks in a row that must resist splitting before the others are spared
 
 
@@ -77,9 +75,8 @@ def _split(tree: Tree, graph: Graph, block: int) -> None:
     for vertex in range(graph.count):
         members[vertex] = tree.members[free + vertex]
     by_columns = has_columns(tree.search, graph)
-    inner = (
-        _add_blocks(tree, 1, block, MINUS) if by_columns and border[0] < graph.row_count else block
-    )
+    by_both = by_columns and border[0] < graph.row_count
+    inner = _add_blocks(tree, 1, block, MINUS) if by_both else block
     first = _add_blocks(tree, parts.child_count, inner, PLUS if by_columns else MINUS)
     for vertex in range(graph.count):
         child, is_row = parts.child[vertex], vertex < graph.row_count
@@ -113,10 +110,9 @@ def _search_nested(tree: Tree, block: int) -> bool:
         tree.piece = new_graph(tree, tree.whole.count, tree.whole.edge_count)
         tree.place.fill(-1)
     extract(tree.piece, tree.whole, tree.members[record[FIRST] : record[END]], tree.place)
-    in_staircase = record[MADE_BY] & ~1 == CENTRE
+    search.in_staircase = record[MADE_BY] & ~1 == CENTRE
     search.is_top = record[MADE_BY] == INDEPENDENT
     search.side_above = COLUMNS if record[SIGN] == PLUS else ROWS
-    search.halving_rows = STAIRCASE_ROWS if in_staircase else LARGE_ROWS
     start_search(search)
     if is_alike and tree.last_method != NO_METHOD:
         try_method(search, tree.piece, tree.last_method)

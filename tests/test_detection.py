@@ -1,0 +1,167 @@
+"""Detection recovers planted structures from shuffled, scaled and sign-flipped matrices."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import blocklp
+from asv_benchmarks.families import FAMILIES, build
+from blocklp._structure.detection import detect
+from blocklp._structure.hierarchy import MINUS, PLUS, UNTAGGED
+from blocklp._structure.payoff import pays
+from blocklp._structure.structure import resolve
+from blocklp._structure.tags import count_end_blocks, tagged
+from blocklp._structure.validity import find_misfit
+from tests.block_matrices import bordered, canonical, disguised, network, scattered, staircase
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def found_in(matrix):
+    matrix = disguised(canonical(matrix))[0]
+    hierarchy = detect(matrix)
+    assert find_misfit(matrix, hierarchy) is None
+    return hierarchy
+
+
+def links(hierarchy):
+    """The rows, and the columns, of the inner blocks."""
+    inner = ~hierarchy.is_end
+    return hierarchy.row_counts[inner].sum(), hierarchy.col_counts[inner].sum()
+
+
+@pytest.mark.parametrize(("scale", "seed"), [(0.1, 0), (0.1, 1), (0.4, 2)])
+@pytest.mark.parametrize("name", FAMILIES)
+def test_families_are_recovered(name, scale, seed):
+    model = build(name, scale, seed)
+    planted = tagged(model.A, resolve(model.structure, model))
+    matrix, rows, _ = disguised(model.A, seed)
+    hierarchy = detect(matrix)
+    assert find_misfit(matrix, hierarchy) is None
+    assert pays(matrix, hierarchy) and pays(model.A, planted)
+    ((tag, count),) = count_end_blocks(planted).items()
+    assert count <= count_end_blocks(hierarchy)[tag] <= 1.1 * count
+    homes = np.array([hierarchy.row_home, planted.row_home[rows]])
+    pairs, sizes = np.unique(homes[:, planted.is_end[homes[1]]], axis=1, return_counts=True)
+    mostly_together = sizes >= 0.75 * planted.row_counts[pairs[1]]
+    assert len(set(pairs[0, mostly_together])) >= 0.9 * count
+
+
+def test_a_scenario_tree_is_nested():
+    hierarchy = found_in(build("scenario_tree", 0.5).A)
+    assert np.bincount(hierarchy.parent[1:]).tolist() == [10] + [10] * 10 + [8] * 100
+
+
+@pytest.mark.parametrize("border", [(0, 0), (15, 0), (0, 15), (10, 10)])
+def test_linking_rows_columns_both_or_neither(rng, border):
+    hierarchy = found_in(bordered(rng, 20, *border))
+    assert count_end_blocks(hierarchy) == {"sparse": 20}
+    assert links(hierarchy) == border
+
+
+@pytest.mark.parametrize("sign", [MINUS, PLUS])
+def test_links_shorter_than_the_blocks_own_lines(rng, sign):
+    matrix = bordered(rng, 10, 60, length=4, shape=(200, 400))
+    hierarchy = found_in(matrix.T if sign == PLUS else matrix)
+    assert count_end_blocks(hierarchy)["sparse"] >= 8  # weakly linked pairs may stay together
+    assert links(hierarchy)[sign] <= 60
+
+
+def test_columns_over_rows(rng):
+    groups = sp.block_diag([bordered(rng, 10, 5) for _ in range(10)])
+    hierarchy = found_in(sp.hstack([groups, scattered(rng, groups.shape[0], 10, 100)]))
+    assert count_end_blocks(hierarchy) == {"sparse": 100}
+    assert hierarchy.sign[1:].tolist() == [PLUS] * 10 + [MINUS] * 100
+
+
+@pytest.mark.parametrize("full_rows", [0, 1])
+def test_a_long_staircase_becomes_a_shallow_tree(rng, full_rows):
+    matrix = staircase(rng, 1000)
+    hierarchy = found_in(sp.vstack([matrix, np.ones((full_rows, matrix.shape[1]))]))
+    depth = np.zeros(hierarchy.block_count)
+    for block in range(1, hierarchy.block_count):
+        depth[block] = depth[hierarchy.parent[block]] + 1
+    assert depth.max() <= 14
+    assert hierarchy.row_counts.max() < 1000
+    assert sum(links(hierarchy)) < 0.15 * matrix.shape[0]
+
+
+@pytest.mark.parametrize("commodities", [2, 3, 10])
+def test_capacities_shorter_than_the_nodes_rows(rng, commodities):
+    flows = sp.block_diag([network(rng, 100, 400)] * commodities)
+    capacities = sp.hstack([sp.eye_array(400).tocsr()[::2]] * commodities)
+    hierarchy = found_in(sp.vstack([flows, capacities]))
+    assert count_end_blocks(hierarchy) == {"transport": commodities}
+    assert links(hierarchy) == (200, 0)
+
+
+@pytest.mark.parametrize("tag", ["transport", "narrow"])
+def test_short_side_rows_over_one_special_block(rng, tag):
+    groups = sp.kron(sp.eye_array(400), np.ones((1, 20)))
+    core = network(rng, 2000, 8000) if tag == "transport" else groups
+    hierarchy = found_in(sp.vstack([core, scattered(rng, 8000, 70, 18).T]))
+    assert count_end_blocks(hierarchy) == {tag: 1}
+    assert links(hierarchy) == (70, 0)
+
+
+def test_very_many_blocks_under_a_full_row_and_column():
+    blocks = sp.kron(sp.eye_array(100_000), np.ones((3, 3)))
+    matrix = sp.block_array([[blocks, np.ones((300_000, 1))], [np.ones((1, 300_000)), [[1]]]])
+    hierarchy = found_in(matrix)
+    assert count_end_blocks(hierarchy) == {"dense": 100_000}
+    assert links(hierarchy) == (1, 1)
+
+
+def test_no_structure_is_found_in_a_random_matrix(rng):
+    assert detect(canonical(scattered(rng, 2000, 4000, 4))) is None
+    assert detect(canonical(sp.csc_array((0, 3)))) is None
+
+
+def test_poor_hierarchies_do_not_pay(rng):
+    good = bordered(rng, 100, 20)
+    thick = bordered(rng, 100, 600)
+    lopsided = canonical(sp.block_diag([scattered(rng, 2000, 4000, 4), bordered(rng, 10)]))
+    tiny = bordered(rng, 4, 2)
+    verdicts = [pays(matrix, detect(matrix)) for matrix in (good, thick, lopsided, tiny)]
+    assert verdicts == [True, False, False, False]
+
+
+def test_whatever_is_found_is_valid_and_tagged(rng):
+    found = 0
+    for _ in range(150):
+        shape, border = rng.integers(1, 70, 2), rng.integers(0, 6, 2)
+        matrix = bordered(rng, rng.integers(1, 12), *border, rng.integers(1, 40), shape)
+        matrix.data *= rng.random(matrix.nnz) < rng.uniform(0.1, 1.2)
+        matrix.eliminate_zeros()
+        if hierarchy := detect(matrix):
+            found += 1
+            assert (hierarchy.parent < np.arange(hierarchy.block_count)).all()
+            assert find_misfit(matrix, hierarchy) is None
+            assert np.array_equal(hierarchy.tag != UNTAGGED, hierarchy.is_end)
+    assert found > 100
+
+
+@pytest.mark.parametrize(
+    ("name", "tag", "count"),
+    [
+        ("ken-07", "transport", 49),
+        ("pds-02", "transport", 11),
+        ("pds-06", "transport", 11),
+        ("grid3", "transport", 40),
+        ("planar50", "transport", 50),
+        ("d20400", "narrow", 1),
+        ("scagr7-2r-864", "sparse", 864),
+        ("scfxm1-2r-16", "sparse", 16),
+        ("scsd8-2r-432", "sparse", 432),
+        ("sctap1-2r-480", "sparse", 480),
+        ("stormg2-27", "sparse", 27),
+    ],
+)
+def test_public_models(shared_data, name, tag, count):
+    matrix = disguised(blocklp.read(shared_data / "blocks" / f"{name}.mps.gz").A)[0]
+    hierarchy = detect(matrix)
+    assert count_end_blocks(hierarchy)[tag] == count
+    assert pays(matrix, hierarchy)
