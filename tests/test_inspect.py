@@ -58,7 +58,7 @@ def test_the_picture_shows_a_thin_border_and_a_diagonal(tmp_path):
     model = build("plants", 0.3)
     plot(model, model.structure, tmp_path / "a.png")
     is_dark = imread(tmp_path / "a.png")[:, 60:-20, :3].mean(axis=2) < 0.7
-    assert (is_dark.mean(axis=1) > 0.4).sum() > 15
+    assert (is_dark.mean(axis=1) > 0.2).sum() > 15  # the materials meet a third of the columns
     assert is_dark[100:700].any(axis=1).all()
     assert not is_dark[600:700, :300].any()
 

@@ -53,7 +53,7 @@ def plot(model: Model, structure: Structure | None, path: FilePath) -> None:
     model = snapshot(model)
     hierarchy = resolve(Structure([{"name": ""}]) if structure is None else structure, model)
     # Names are plain text, and may have letters that the font lacks.
-    plain = {"text.usetex": False, "text.parse_math": False}
+    plain: Any = {"text.usetex": False, "text.parse_math": False}
     with matplotlib.rc_context(plain), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = _figure(model, tagged(model.A, hierarchy))
@@ -69,11 +69,9 @@ def _figure(model: Model, hierarchy: Hierarchy) -> Any:
     axes = figure.subplots()
     axes.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[])
     axes.set_title(f"{printable(model.name)}\n{size_text(model)}".strip())
-    for label, axis, write in (
-        ("rows", rows, axes.set_ylabel),
-        ("columns", columns, axes.set_xlabel),
-    ):
-        write(label + " (thin borders are widened)" * axis.is_stretched)
+    note = " (thin borders are widened)"
+    axes.set(ylabel="rows" + note * rows.is_stretched)
+    axes.set(xlabel="columns" + note * columns.is_stretched)
     if model.A.nnz:
         _draw_nonzeros(axes, model, rows, columns)
     if legend := _draw_blocks(axes, hierarchy, rows, columns):
@@ -151,7 +149,7 @@ def _draw_blocks(axes: Any, hierarchy: Hierarchy, rows: _Axis, columns: _Axis) -
     legend = []
     for label, chosen, right, bottom in layers:
         if chosen.any():
-            style = {"facecolor": to_rgba(colours[label], 0.3), "edgecolor": colours[label]}
+            style: Any = {"facecolor": to_rgba(colours[label], 0.3), "edgecolor": colours[label]}
             draw(chosen, right, bottom, linewidth=0.7, zorder=1, **style)
             legend.append(Patch(label=label, **style))
     draw(~hierarchy.is_end, columns.end, rows.end, facecolor="none", edgecolor="0.4", linewidth=0.5)
