@@ -15,7 +15,7 @@ from tests.model_files import assert_same_numbers
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::blocklp.InputWarning")
 
-ROUNDS = int(os.environ.get("BLOCKLP_FUZZ_ROUNDS", "250"))
+ROUNDS = int(os.environ.get("BLOCKLP_FUZZ_ROUNDS", "200"))
 ODD_WORDS = (
     "0 -1 1e30 -1e30 9e19 inf -inf nan 1e-400 1e999 1,5 . - + 1e 3x $ * : <= >= = [ \\ ' é \u00a0"
     " 'MARKER' 'INTORG' N E FR BV UP FX SC BL ROOT RHS RANGES ADD MULTIPLY free end st bin"

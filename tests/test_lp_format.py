@@ -109,6 +109,7 @@ def test_binaries_and_negative_upper_bounds(path):
         ("End", "Semi-Continuous\n x\nEnd", "line 12: the section 'Semi-Continuous'"),
         ("End", "SOS\n s: S1:: x:1 y:2\nEnd", "line 12: the section 'SOS'"),
         ("End", "End\n x <= 1", "line 13: 'x' follows End"),
+        pytest.param("End", "bounds\n" * 10**4, "limit of 10000 sections", id="many sections"),
         ("End\n", "", "without End"),
         ("Maximize", "NAME", "line 2: an LP file must start"),
     ],

@@ -139,6 +139,8 @@ def test_fixed_format_with_accents_card_numbers_and_blank_names(read):
         ("UP bnd x 7", "UP bnd x", "line 14: expected a bound"),
         ("UP bnd x 7", "SC bnd x 7", "line 14: SC"),
         ("UP bnd x 7", "LO bnd x 1e30", "line 14: the lower bound of 'x'"),
+        ("RHS\n", "RHS", "line 9: data must start on the line after RHS"),
+        pytest.param("ROWS", "NAME\n" * 10**4, "limit of 10000 sections", id="many sections"),
         ("RANGES", "RHS", "line 11: there is a second RHS"),
         ("ROWS", "OBJSENSE\n UP\nROWS", "line 2: OBJSENSE must be"),
         ("ROWS", "OBJNAME need\nROWS", "line 2: there is no N row 'need'"),

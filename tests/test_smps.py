@@ -135,6 +135,14 @@ def test_probabilities_are_used_as_given(read):
         assert read(INDEP.replace("0.75", "0.5")).c[1:3].tolist() == [2.5, 5]
 
 
+def test_a_core_that_names_no_rhs_set(read):
+    core = CORE.replace(" b ", " ")
+    with pytest.warns(InputWarning, match="line 5: .*'b' is taken for it"):
+        assert_same_numbers(read(INDEP, core=core), read(INDEP))
+    with pytest.raises(InputError, match="line 6: 'c' is neither"):
+        read(INDEP.replace("b r1 3", "c r1 3"), core=core)
+
+
 def test_copies_never_repeat_a_name(read):
     model = read(INDEP, TIME.replace(" x ", " y@1 "), CORE.replace(" x ", " y@1 "))
     assert model.col_names[:3] == ["y@1", "y@@1", "y@@2"]

@@ -38,6 +38,7 @@ _REFUSED = dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION"), "a quadratic object
     "USERCUTS": "user cuts",
 }
 _APPENDIX = re.compile(rb"\n(%s|ROWS)\b" % "|".join(_REFUSED).encode(), re.I)
+_ENDS_IN_VALUE = re.compile(r"\S\s+[-+]?[\d.]+([ED][-+]?\d+)?$", re.I)
 _SENSE_COMMENT = re.compile(rb"^\*SENSE: *MAX", re.I | re.M)
 _UNKNOWN_ROW = "the row {} is not in the ROWS section"
 
@@ -66,6 +67,8 @@ def _sections_by_keyword(source: Source) -> dict[str, Section]:
             raise section.error(f"there is a second {section.keyword} section")
         if section.keyword == "NAME" or section.keyword in _SENSES:
             section.refuse_data()
+        elif section.keyword != "OBJNAME" and _ENDS_IN_VALUE.search(section.remark[-100:]):
+            raise section.error(f"data must start on the line after {section.keyword}")
     for keyword in ("ROWS", "COLUMNS"):
         if keyword not in by_keyword:
             raise source.error(end, f"there is no {keyword} section")
@@ -280,7 +283,7 @@ class MpsFile:
         length = widths.stop - widths.start
         usable = np.isfinite(self.rhs[rows])
         usable &= np.isfinite(self.ranges[rows]) & (self.ranges[rows] != 0) & (length < 100)
-        for at in np.flatnonzero(usable & (length >= EXACT_RANGE_LENGTH)):
+        for at in np.flatnonzero(usable & (length >= EXACT_RANGE_LENGTH)).tolist():
             row, width = rows[at], abs(Fraction(widths.text(at).lower().replace("d", "e")))
             if self.row_kind[row] == AT_LEAST:
                 self.row_upper[row] = Fraction(self.rhs[row]) + width

@@ -115,7 +115,8 @@ def split_sections(
     source: Source, kind: str, known: Container[str], refused: dict[str, str]
 ) -> tuple[list[Section], int]:
     """The sections before ENDATA, and where ENDATA is. `refused` describes unsupported ones."""
-    data, sections = source.data, []
+    data = source.data
+    sections: list[Section] = []
     later = (match.start() + 1 for match in _LATER_HEADER.finditer(data))
     headers = chain([0] if _HEADER.match(data) else [], later, [len(data)])
     position = next(headers)
@@ -132,6 +133,7 @@ def split_sections(
             cause = f"{quoted(word)} is not a section of {kind} (data lines start with a blank)"
             raise source.error(position, cause)
         sections.append(Section(source, keyword, remark, position, range(end, following)))
+        source.check_section_count(len(sections), position)
         position = following
     if not sections:
         raise source.error(0, f"is empty, but should be {kind}")

@@ -14,6 +14,7 @@ from blocklp._formats.text import FilePath, path_text, read_bytes, warn
 FALSE_BLANKS = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
 FALSE_SIGNS = "\u2212\u2264\u2265"
 LOOKALIKE = re.compile("|".join(FALSE_BLANKS + FALSE_SIGNS).encode())
+MAX_SECTIONS = 10_000
 _SHOWN_CHARACTERS = 60
 
 
@@ -50,6 +51,10 @@ class Source:
         for message in self.notes:
             warn(message)
         self.notes.clear()
+
+    def check_section_count(self, count: int, position: int) -> None:
+        if count > MAX_SECTIONS:
+            raise self.error(position, f"the file passes the limit of {MAX_SECTIONS} sections")
 
     def line_end(self, position: int) -> int:
         end = self.data.find(b"\n", position)

@@ -21,8 +21,8 @@ FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 8 << 30
 MAX_LINE_BYTES = 256 << 20  # JSON and LP files may put a whole model on one line
-MAX_EXPANSION = 500  # of a compressed file; models reach about 100
-_FREE_EXPANSION_BYTES = 64 << 20  # up to here, any expansion is harmless
+MAX_EXPANSION = 250  # of a compressed file; a model of many like blocks reaches about 50
+_FREE_EXPANSION_BYTES = 128 << 20  # up to here, any expansion is harmless
 _CHUNK_BYTES = 1 << 20
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}

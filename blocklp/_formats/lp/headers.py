@@ -39,7 +39,7 @@ def split_sections(tokens: Tokens) -> list[tuple[str, Tokens]]:
     if not headers or headers[0][1] != 0 or headers[0][0] not in _SENSES:
         position = int(tokens.words.start[0]) if len(tokens) else 0
         raise source.error(position, "an LP file must start with Minimize or Maximize")
-    sections = []
+    sections: list[tuple[str, Tokens]] = []
     for (kind, at, begin), following in zip(headers, [*headers[1:], None], strict=True):
         body = tokens[begin : following and following[1]]
         if kind == "end":
@@ -78,6 +78,7 @@ def _headers(tokens: Tokens) -> list[tuple[str, int, int]]:
             message = f"{quoted(words.text(at))} is also a column, but is read as a keyword here"
             words.source.note(start, message)
         headers.append((kind, at, int(np.searchsorted(words.start, match.end()))))
+        words.source.check_section_count(len(headers), start)
     return headers
 
 

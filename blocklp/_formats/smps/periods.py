@@ -60,9 +60,9 @@ def _implicit(section: Section, core: MpsFile, fixed: bool) -> Periods:
     is_constraint = core.row_place >= 0
     rows = lines.field(1).look_up(core.rows, UNKNOWN_ROW)
     # The objective stands for "no rows" in the first period, wherever it is listed.
-    first_rows = (np.cumsum(is_constraint) - is_constraint)[rows]
+    first_rows: Longs = (np.cumsum(is_constraint) - is_constraint)[rows]
     first_rows[0] *= is_constraint[rows[0]]
-    for field, first in enumerate((columns, first_rows)):
+    for field, first in enumerate((columns.astype(np.int64), first_rows)):
         cause = "the core file has {} before the start of the previous period"
         lines.field(field)[1:].refuse(np.diff(first) < 0, cause)
     return Periods(

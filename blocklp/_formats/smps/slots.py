@@ -20,7 +20,8 @@ class Slots:
     def __init__(self, core: MpsFile, periods: Periods) -> None:
         self.core, self.periods = core, periods
         self.stage_count, self.width = len(periods.names), max(len(core.cost), 1)
-        vectors = core.cost, core.col_lower, core.col_upper, core.rhs, core.ranges, [-core.offset]
+        constant = np.array([-core.offset])
+        vectors = core.cost, core.col_lower, core.col_upper, core.rhs, core.ranges, constant
         self.first = np.cumsum([0, *map(len, vectors)])
         stages = 3 * [periods.col_stage] + 2 * [periods.row_stage] + [[self.stage_count - 1]]
         self._vector_stage = np.concatenate(stages)

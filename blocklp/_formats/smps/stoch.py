@@ -82,7 +82,7 @@ def read_stoch(source: Source, slots: Slots) -> Stoch:
     return in_either_layout(source, lambda fixed: _Reader(slots).read(used, fixed))
 
 
-def note_total(names: Words, totals: Floats, subject: str) -> None:
+def note_total(names: Words, totals: np.ndarray, subject: str) -> None:
     wrong = np.abs(totals - 1) > _SUM_TOLERANCE
     if wrong.any():
         total = totals[wrong.argmax()]
@@ -116,6 +116,7 @@ class _Reader:
     def __init__(self, slots: Slots) -> None:
         self._slots, self._core = slots, slots.core
         self._labels = NameTable()  # of blocks or scenarios
+        self._unnamed_rhs = NameTable()
 
     def read(self, sections: list[Section], fixed: bool) -> Stoch:
         all_outcomes, all_changes, count = [], [], 0
@@ -258,6 +259,12 @@ class _Reader:
         for keyword, meaning in (("RANGES", RANGE), ("RHS", RHS)):
             if keyword in sets:
                 kind[words.find_in(NameTable.of([sets[keyword]])[0]) == 0] = meaning
+        if "RHS" not in sets and (kind == UNKNOWN).any():
+            first = words[kind == UNKNOWN][:1]
+            if len(self._unnamed_rhs) == 0:
+                first.add_to(self._unnamed_rhs)
+                first.note(np.ones(1, np.bool_), "the core names no RHS set, so {} is taken for it")
+            kind[words.find_in(self._unnamed_rhs) == 0] = RHS
         words.refuse(kind == UNKNOWN, "{} is neither a column nor the RHS set of the core file")
         return kind, columns
 
