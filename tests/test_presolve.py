@@ -109,6 +109,13 @@ def test_tiny_coefficient_does_not_make_a_row_forcing():
     assert vertex.x == pytest.approx([0.25, 0])
 
 
+def test_near_cancellation_leaves_no_tiny_entry():
+    rows = [([1, 0, 0, 0, 1, 0], 4, 4), ([0, 1, 0, 0, 0, 0], 1, 7)]
+    columns = [(1, [1 + 1e-10, 1, 1], 0, 3), (1, [1, 1, 1], 1, 1)]
+    presolved, _ = solve_through_presolve(beside_core(rows, columns))
+    assert abs(presolved.lp.matrix.data).min() > 0.1
+
+
 def test_tiny_costs_decide():
     lp = make_lp([2e-12, 1e-12, -1e-12], [[1, 1, 0]], 1, INF, 0, [INF, INF, 5])
     assert solve_through_presolve(lp)[1].x.tolist() == [0, 1, 5]

@@ -37,7 +37,8 @@ from blocklp._presolve.workspace import (
 _THRESHOLD = 0.01  # a pivot is this large beside the rest of its row, or of its column
 _SMALLEST_PIVOT = 1e-5  # and always this large beside its row
 _MAX_DRIFT = 1e3  # how far new entries may leave the model's range; stops growth along a chain
-_LONG = 16
+_CANCELLED, _NEARLY_CANCELLED = 1e-12, 1e-6  # what is left of an entry, as a share
+_LONG = 16  # times the length of another line
 _MAX_POOL = 1 << 30  # places are 32-bit
 
 
@@ -48,7 +49,10 @@ def substitute_doubleton(work: Workspace, row: int) -> None:
         first, second = second, first
     for _ in range(2):
         column, pivot = work.other[first], work.value[first]
-        if abs(pivot) >= 1e-3 * abs(work.value[second]) and _is_safe(work, row, column, pivot):
+        is_large = abs(pivot) * _MAX_DRIFT >= abs(work.value[second])
+        if is_large and _is_safe(work, row, column, pivot):
+            if _loses_digits(work, row, column, pivot):
+                return
             _eliminate(work, row, column, pivot)
             transfer(work, row, work.other[work.start[row]], work.value[work.start[row]])
             return
@@ -62,34 +66,43 @@ def substitute_if_free(work: Workspace, column: int, fill_now: int, max_fill: in
     Returns the least fill of any pivot, or `max_fill + 1` if that is more or there is none.
     """
     lower, upper, slack = work.lower[column], work.upper[column], 1e-3 * work.tolerance
-    best, best_fill = -1, max_fill + 1
     if lower > -inf or upper < inf:
         implied_lower, implied_upper = implied_bounds(work, column, -1)
         if implied_lower < lower - slack or implied_upper > upper + slack:
-            return best_fill
+            return max_fill + 1
     stopper, side = _sole_stopper(work, column)
-    _mark_rows(work, column, 1)
+    at, fill = _best_pivot(work, column, stopper, max_fill)
+    if fill <= fill_now:
+        row, pivot = work.other[at], work.value[at]
+        if _loses_digits(work, row, column, pivot):
+            return max_fill + 1
+        if work.lower[row] < work.upper[row]:
+            make_equation(work, row, side)
+        _eliminate(work, row, column, pivot)
+        drop_row(work, row)
+    return fill
+
+
+@kernel
+def _best_pivot(work: Workspace, column: int, stopper: int, max_fill: int) -> tuple[int, int]:
+    """The place and fill of the safe pivot with least fill, in an equation or in `stopper`."""
+    shortest = work.lines
+    for row in work.other[work.start[column] : end(work, column)]:
+        work.marked[row] = 1
+        if row == stopper or work.lower[row] == work.upper[row]:
+            shortest = min(shortest, work.count[row])
+    best, best_fill = -1, max_fill + 1
     for at in range(work.start[column], end(work, column)):
         row = work.other[at]
-        if row == stopper or work.lower[row] == work.upper[row]:
+        is_tight = row == stopper or work.lower[row] == work.upper[row]
+        if is_tight and work.count[row] <= _LONG * shortest:
             is_shorter = best >= 0 and work.count[row] < work.count[work.other[best]]
             fill = _net_fill(work, row, column, best_fill)
             if fill < best_fill + is_shorter and _is_safe(work, row, column, work.value[at]):
                 best, best_fill = at, fill
-    _mark_rows(work, column, 0)
-    if best_fill <= fill_now:
-        row = work.other[best]
-        if work.lower[row] < work.upper[row]:
-            make_equation(work, row, side)
-        _eliminate(work, row, column, work.value[best])
-        drop_row(work, row)
-    return best_fill
-
-
-@kernel
-def _mark_rows(work: Workspace, column: int, mark: int) -> None:
     for row in work.other[work.start[column] : end(work, column)]:
-        work.marked[row] = mark
+        work.marked[row] = 0
+    return best, best_fill
 
 
 @kernel
@@ -184,6 +197,20 @@ def _is_safe(work: Workspace, row: int, column: int, pivot: float) -> bool:
 
 
 @kernel
+def _loses_digits(work: Workspace, row: int, column: int, pivot: float) -> bool:
+    """Whether an entry would nearly cancel: too large to ignore, too small to compute with."""
+    for across in range(work.start[column], end(work, column)):
+        target, multiple = work.other[across], work.value[across] / pivot
+        for at in range(work.start[row], end(work, row) if target != row else 0):
+            place = find(work, target, work.other[at]) if work.other[at] != column else -1
+            if place >= 0:
+                change = multiple * work.value[at]
+                if _CANCELLED < abs(work.value[place] / change - 1.0) < _NEARLY_CANCELLED:
+                    return True
+    return False
+
+
+@kernel
 def _eliminate(work: Workspace, row: int, column: int, pivot: float) -> None:
     side = work.lower[row]
     record(work, PIVOT, column, row, pivot, side, 0.0)
@@ -213,10 +240,10 @@ def _subtract_row(work: Workspace, target: int, row: int, multiple: float) -> No
             work.twin[place], work.twin[twin] = twin, place
             continue
         twin = work.twin[place]
-        total = unless_noise(work.value[place] + change, 100.0 * abs(change))
+        total = work.value[place] + change
         work.value[place] = work.value[twin] = total
         touch(work, j)
-        if total == 0.0:
+        if abs(total) <= _CANCELLED * abs(change):
             line, crossing = work.other[twin], work.other[place]
             cut(work, line, place)
             cut(work, crossing, twin)
