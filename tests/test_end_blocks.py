@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from blocklp._factor import steps
 from blocklp._factor.end_blocks.dispatch import factor_block, new_handler, new_workshop, solve_block
 from blocklp._factor.end_blocks.strip import LOCAL, OUTER, SHARED, Strip
 from blocklp._jit import Struct
@@ -142,9 +143,10 @@ TREES = {
 @each_tag
 @pytest.mark.parametrize("row_wise", [0, 1])
 @pytest.mark.parametrize("tree", TREES)
-def test_handlers_in_a_hierarchy(tag, row_wise, tree):
+def test_handlers_in_a_hierarchy(tag, row_wise, tree, monkeypatch):
     rng = np.random.default_rng(tag)
-    for nodes in (4, 12):
+    for nodes, joined_rows in (4, 100), (12, 1):
+        monkeypatch.setattr(steps, "JOINED_ROWS", joined_rows)
         tagged_case(rng, tag, row_wise, *TREES[tree], nodes).exercise(rng)
 
 
@@ -159,8 +161,18 @@ def test_a_lone_special_block_leaves_nothing_to_a_general_lu(tag, row_wise):
 
 @pytest.mark.parametrize("row_wise", [0, 1])
 @pytest.mark.parametrize("tree", ["root", "siblings"])
-def test_a_large_narrow_block_is_factored_in_pieces(row_wise, tree):
+def test_a_large_narrow_block_is_factored_in_pieces(row_wise, tree, monkeypatch):
+    monkeypatch.setattr(steps, "NARROW_PIECE", 8)
     rng = np.random.default_rng(2)
-    factored = tagged_case(rng, NARROW, row_wise, *TREES[tree], 140)
-    factored.exercise(rng, rounds=1)
-    assert max(block.rank for block in factored.nested.blocks) < 100
+    factored = tagged_case(rng, NARROW, row_wise, *TREES[tree], 50)
+    factored.exercise(rng, rounds=2)
+    assert max(block.rank for block in factored.nested.blocks[:-2]) < 25
+
+
+@pytest.mark.parametrize("tag", [SPARSE, TRANSPORT, TWO_COMPONENT])
+@pytest.mark.parametrize("tree", ["minus", "plus"])
+def test_blocks_large_enough_for_hyper_sparse_solves(tag, tree):
+    rng = np.random.default_rng(3)
+    factored = tagged_case(rng, tag, 0, *TREES[tree], 90)
+    factored.exercise(rng, rounds=2)
+    assert factored.nested.blocks[0].is_stored == (tag == SPARSE)

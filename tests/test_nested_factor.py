@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from blocklp._factor.ledger import new_ledger, post, withdraw
 from blocklp._factor.nested import new_nested, note_exchange, reinvert_nested, solve_nested
 from blocklp._jit import Struct
 from blocklp._sparse import as_matrix
@@ -130,3 +131,44 @@ def test_an_exchange_costs_the_same_among_many_blocks_as_among_few(sign):
         costs.append((nested.redone - redone, estimate, nested.work - len(nested.pending)))
     assert costs[0] == costs[1]
     assert costs[0][0] == 1
+
+
+def test_a_multiplier_that_fills_in_is_not_stored():
+    """Sixty linking columns each reach all of a bidiagonal block."""
+    size, links = 100, 60
+    matrix = np.eye(size + links)
+    matrix[np.arange(1, size), np.arange(size - 1)] = -1
+    matrix[0, size:], matrix[size, size - 1] = 1, 0.5
+    home = np.r_[np.full(size, 2), np.zeros(links)]
+    hierarchy = Hierarchy.untagged([-1, 0, 1], [MINUS, PLUS, MINUS], home, home)
+    hierarchy.row_home[size] = 1  # a row that links the block
+    factored = Factored(matrix, hierarchy)
+    factored.basic[:] = np.arange(size + links)
+    assert factored.reinvert() == 0
+    assert not factored.nested.blocks[0].is_stored
+    factored.check(np.random.default_rng(0))
+
+
+def test_a_model_without_rows():
+    factored = Factored(np.zeros((0, 2)), Hierarchy.untagged([-1, 0], [MINUS, PLUS], [], [0, 1]))
+    assert factored.reinvert() == 0
+    assert len(factored.solve(np.zeros(0))) == 0
+
+
+def test_the_ledger_matches_plain_lists_in_bounded_memory():
+    rng, ledger, posted = np.random.default_rng(0), new_ledger(Struct(), 500, 5), {}
+    for turn in range(300):
+        owner, crowded = int(rng.integers(5)), int(rng.integers(499))
+        withdraw(ledger, owner)
+        keys = crowded + rng.integers(0, 2, rng.integers(40))
+        posted[owner] = [(int(key), turn, place, 0.5 * place) for place, key in enumerate(keys)]
+        for record in posted[owner]:
+            post(ledger, owner, *record)
+        start, count = ledger.start, ledger.count
+        found = [
+            (key, ledger.first[at], ledger.second[at], ledger.value[at])
+            for key in np.flatnonzero(count)
+            for at in range(start[key], start[key] + count[key])
+        ]
+        assert sorted(found) == sorted(sum(posted.values(), []))
+    assert len(ledger.value) < 2000

@@ -67,4 +67,5 @@ class Nested(Struct):
     value: Floats
     index: Ints
 
+    additions: int  # to positions, from the input and along links, in this solve
     sweeping: bool  # the solve has become so dense that it keeps no lists

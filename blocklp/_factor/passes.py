@@ -8,13 +8,14 @@ ascending levels; BTRAN is the same code with the sides swapped.
 from __future__ import annotations
 
 from blocklp._factor.end_blocks.dispatch import solve_block
+from blocklp._factor.end_blocks.listing import list_nonzeros_in
 from blocklp._factor.nested_state import Coupling, Nested
 from blocklp._jit import Floats, Ints, highest_bit, inline, kernel, lowest_bit
 from blocklp._sparse import TINY, Vector, clear_bit, set_bit
 from blocklp._structure.hierarchy import PLUS
 
 STEP_WORK = 16  # counted for each visit to a step
-SWEEP_SHARE = 8  # lists are given up for an input, or links, that reach 1 in this many positions
+SWEEP_SHARE = 8  # lists are given up when additions reach 1 in this many positions
 
 
 @inline
@@ -50,8 +51,9 @@ def solve_nested(nested: Nested, vector: Vector, transposed: bool) -> None:
 
 @inline
 def _sweep_if_cheaper(nested: Nested, additions: int, end: int) -> None:
-    """Give up the lists, and visit all steps before `end`, if so many additions warrant it."""
-    if SWEEP_SHARE * additions > len(nested.basic) + STEP_WORK * end:
+    """Give up the lists, and visit all steps before `end`, once there are many additions."""
+    nested.additions += additions
+    if SWEEP_SHARE * nested.additions > len(nested.basic) + STEP_WORK * end:
         nested.sweeping = True
         nested.pending[: end >> 6].fill(-1)
         nested.pending[end >> 6] = ~(-1 << (end & 63))
@@ -60,7 +62,7 @@ def _sweep_if_cheaper(nested: Nested, additions: int, end: int) -> None:
 @kernel
 def _load(nested: Nested, vector: Vector, transposed: bool) -> None:
     position = nested.position[len(nested.basic) if transposed else 0 :]
-    nested.sweeping = False
+    nested.sweeping, nested.additions = False, 0
     _sweep_if_cheaper(nested, vector.count, nested.steps.count)
     for i in vector.index[: vector.count]:
         if nested.sweeping:
@@ -75,15 +77,11 @@ def _load(nested: Nested, vector: Vector, transposed: bool) -> None:
 @inline
 def _listed(nested: Nested, step: int) -> int:
     """The length of the step's list of nonzeros, which a sweeping solve has to make first."""
-    offset, rank, count = nested.offset[step], nested.blocks[step].rank, 0
+    offset, rank = nested.offset[step], nested.blocks[step].rank
     if not nested.sweeping:
         return nested.cursor[step] - offset
-    value, index = nested.value[offset:], nested.index[offset:]
-    for position in range(rank):
-        index[count] = position
-        count += value[position] != 0.0
-    nested.work += rank // 2
-    return count
+    nested.work += rank // 4
+    return list_nonzeros_in(nested.value[offset : offset + rank], nested.index[offset:])
 
 
 @kernel
@@ -167,15 +165,16 @@ def _follow_links(nested: Nested, step: int, result: Floats, index: Ints, transp
     """Give the step's results to the earlier steps that are coupled to them."""
     links, first_node, total = nested.links, 0 if transposed else len(nested.basic), 0
     start, count = links.start[first_node:], links.count[first_node:]
+    if not nested.sweeping:
+        for i in index:
+            total += count[i]
+        _sweep_if_cheaper(nested, total, step)
     for i in index:
-        total += count[i]
-    nested.work += len(index) + total
-    _sweep_if_cheaper(nested, total, step)
-    for i in index:
-        multiple = -result[i]
+        multiple, first, end = -result[i], start[i], start[i] + count[i]
         if nested.sweeping:
-            for at in range(start[i], start[i] + count[i]):
+            for at in range(first, end):
                 nested.value[links.first[at]] += multiple * links.value[at]
         else:
-            for at in range(start[i], start[i] + count[i]):
+            for at in range(first, end):
                 _add(nested, links.first[at], multiple * links.value[at])
+        nested.work += 1 + end - first

@@ -23,8 +23,8 @@ from blocklp._structure.hierarchy import (
 )
 from blocklp._structure.orders import compile_orders
 
-JOINED_ROWS = 256  # small end blocks share a step up to about this size
-NARROW_PIECE = 64  # nodes in each piece of a narrow block
+JOINED_ROWS = 1024  # small end blocks share a step up to about this size
+NARROW_PIECE = 256  # nodes in each piece of a narrow block
 
 
 class Steps(Struct):

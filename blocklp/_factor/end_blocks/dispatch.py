@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from blocklp._factor.end_blocks.dense import DenseLu, DenseScratch, factor_dense, solve_dense
 from blocklp._factor.end_blocks.graph import Graph, read_graph
+from blocklp._factor.end_blocks.listing import list_nonzeros_in
 from blocklp._factor.end_blocks.narrow import Diagonal, factor_narrow, solve_narrow
 from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
 from blocklp._factor.end_blocks.sparse_scratch import LuScratch
@@ -152,7 +153,7 @@ def _solve_sparse(
 
 @kernel
 def _sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> int:
-    size, count = lu.size, 0
+    size = lu.size
     for position in range(size if transposed else 0):
         value[position] *= lu.inverse_diagonal[position]
     lu.work += size + sweep_up(
@@ -161,7 +162,4 @@ def _sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) ->
     lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu.bits, False)
     for position in range(0 if transposed else size):
         value[position] *= lu.inverse_diagonal[position]
-    for position in range(size):
-        index[count] = position
-        count += value[position] != 0.0
-    return count
+    return list_nonzeros_in(value[:size], index)

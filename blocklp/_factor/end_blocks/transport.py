@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from blocklp._factor.end_blocks.graph import Graph, set_pivot
+from blocklp._factor.end_blocks.listing import list_nonzeros_in
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._jit import (
     Floats,
@@ -36,6 +37,7 @@ class Forest(Struct):
     subtree_end: Ints
     scale: Floats  # 1 / the arc's entry at the node
     gain: Floats  # what reaches the parent for each unit at the node
+    by_depth: Ints  # a sweep in this order seldom waits for the node just before
     marked: Longs
     flow_count: float  # running mean of the nonzeros in solved flows
 
@@ -134,12 +136,13 @@ def plant(forest: Forest, strip: Strip, graph: Graph, search: Search) -> None:
         room = max(count, 2 * len(forest.parent))
         forest.parent, forest.subtree_end = ints(forest, room), ints(forest, room)
         forest.scale, forest.gain = floats(forest, room), floats(forest, room)
-        forest.marked = longs(forest, room // 64 + 1)
+        forest.by_depth, forest.marked = ints(forest, room), longs(forest, room // 64 + 1)
     search.size[:count].fill(1)
     for turn in range(count - 1, -1, -1):
         node = search.reached[turn]
         if search.parent[node] != node:
             search.size[search.parent[node]] += search.size[node]
+    planted = 0
     for node in search.reached[:count]:
         if search.arc[node] == NO_ARC:
             continue
@@ -154,7 +157,8 @@ def plant(forest: Forest, strip: Strip, graph: Graph, search: Search) -> None:
             forest.parent[position] = search.position[parent]
             forest.gain[position] = search.gain[node]
         search.position[node], search.size[node] = position, position + 1
-        forest.subtree_end[position] = position + size
+        forest.subtree_end[position], forest.by_depth[planted] = position + size, position
+        planted += 1
         forest.scale[position] = 1.0 / search.pivot[node]
         set_pivot(graph, strip, position, node, search.arc[node])
     forest.size = strip.rank
@@ -173,14 +177,12 @@ def solve_flows(forest: Forest, value: Floats, index: Ints, count: int) -> int:
 
 @inline
 def _sweep_flows(forest: Forest, value: Floats, index: Ints) -> int:
-    count = 0
-    for position in range(forest.size - 1, -1, -1):
-        supply = value[position]
-        value[forest.parent[position]] += forest.gain[position] * supply
-        value[position] = flow = supply * forest.scale[position]
-        index[count] = position
-        count += flow != 0.0
-    return count
+    for turn in range(forest.size - 1, -1, -1):
+        position = forest.by_depth[turn]
+        value[forest.parent[position]] += forest.gain[position] * value[position]
+    for position in range(forest.size):
+        value[position] *= forest.scale[position]
+    return list_nonzeros_in(value[: forest.size], index)
 
 
 @inline
@@ -212,22 +214,18 @@ def _follow_flows(forest: Forest, value: Floats, index: Ints, count: int) -> int
 
 
 @inline
-def _sweep_potentials(
-    forest: Forest, value: Floats, index: Ints, count: int, start: int, end: int
-) -> int:
-    for position in range(start, end):
-        inherited = forest.gain[position] * value[forest.parent[position]]
-        value[position] = potential = value[position] * forest.scale[position] + inherited
-        index[count] = position
-        count += potential != 0.0
-    return count
+def _set_potential(forest: Forest, value: Floats, position: int) -> None:
+    inherited = forest.gain[position] * value[forest.parent[position]]
+    value[position] = value[position] * forest.scale[position] + inherited
 
 
 @kernel
 def solve_potentials(forest: Forest, value: Floats, index: Ints, count: int) -> int:
     """From costs on arcs to potentials at nodes, in place. A cost reaches its subtree."""
     if 2 * SWEEP_SHARE * count > forest.size:
-        return _sweep_potentials(forest, value, index, 0, 0, forest.size)
+        for position in forest.by_depth[: forest.size]:
+            _set_potential(forest, value, position)
+        return list_nonzeros_in(value[: forest.size], index)
     marked = forest.marked
     for position in index[:count]:
         if abs(value[position]) >= TINY:
@@ -242,5 +240,8 @@ def solve_potentials(forest: Forest, value: Floats, index: Ints, count: int) -> 
             waiting &= waiting - 1
             if top >= done:
                 done = forest.subtree_end[top]
-                count = _sweep_potentials(forest, value, index, count, top, done)
+                for position in range(top, done):
+                    _set_potential(forest, value, position)
+                    index[count] = position
+                    count += value[position] != 0.0
     return count
