@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,17 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from blocklp._control import Control
+from blocklp._control import Control, log
 from blocklp._errors import InputError
 from blocklp._forwarding import PLAIN_OPTION_NAMES, echo_log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._model import INFINITE, Basis, Model, as_lp
 from blocklp._options import Options
 from blocklp._result import Progress, Result
-from blocklp._solve.api import solve
 from blocklp._solve.blocks import choose_hierarchy
 from blocklp._solve.engine import Engine
 from blocklp._solve.job import start_statuses
-from blocklp._solve.pipeline import finish
+from blocklp._solve.pipeline import Answer, finish, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.structure import Structure
 
@@ -49,6 +49,7 @@ _STATUSES = {
 }
 _INVALID = "Invalid input for linprog: "
 _NEAR = 1e-9
+_PRESOLVE_PAYS_FROM = 500  # nonzeros; below that, setting it up takes longer than all the pivots
 _REPORT_GROWTH = 50  # the pivots between two reports grow by one for each so many made
 
 
@@ -77,7 +78,7 @@ def linprog(
     In `structure` and `basis`, the rows of A_ub come before those of A_eq. The result's `basis`
     starts a later call. docs/interfaces.md lists the methods and options.
     """
-    if np.any(integrality):  # type: ignore[arg-type]
+    if integrality is not None and np.any(integrality):
         raise InputError(
             "blocklp solves only continuous problems, so integrality must be all zero; "
             "leave it out to solve the relaxation"
@@ -86,15 +87,20 @@ def linprog(
         raise _InputTypeError(f"{_INVALID}callback must be a function")
     options = dict(options or {})
     shown = [sys.stdout] if options.pop("disp", False) else []
-    settings = {"structure": structure, "basis": basis, "method": _method(method)}
-    settings |= _translated(options)
+    settings = {"structure": structure, "method": _method(method)} | _translated(options)
     model, ub_count = _model(c, A_ub, b_ub, A_eq, b_eq, bounds)
-    if x0 is not None and settings["basis"] is None:
-        settings["basis"] = _basis_at(model, _vector(x0, "x0"))
+    settings.setdefault("presolve", model.A.nnz >= _PRESOLVE_PAYS_FROM)
+    basis = settings.pop("basis", basis)
+    if x0 is not None and basis is None:
+        basis = _basis_at(model, _vector(x0, "x0"))
     with echo_log(*shown):
         if callback is None:
-            return _outcome(model, ub_count, solve(model, **settings))
-        return _solve_watched(model, ub_count, callback, settings)
+            return _outcome(model, ub_count, _solve(model, Options(**settings), basis))
+        result = _solve_watched(model, Options(**settings), basis, ub_count, callback)
+    outcome = _outcome(model, ub_count, result)
+    if outcome.success:
+        _wants_stop(callback, OptimizeResult(outcome, phase=2))
+    return outcome
 
 
 def _method(method: Any) -> str:
@@ -123,19 +129,23 @@ def _model(c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> t
         raise InputError(f"{_INVALID}c must be a 1-D array with at least one value")
     A_ub, b_ub = _constraints(A_ub, b_ub, "ub", len(c))
     A_eq, b_eq = _constraints(A_eq, b_eq, "eq", len(c))
-    if sp.issparse(A_ub) or sp.issparse(A_eq):
-        matrix = sp.vstack((sp.csr_array(A_ub), sp.csr_array(A_eq)), format="csr")
-    else:
-        matrix = np.vstack((A_ub, A_eq))
+    matrix = _stacked(A_ub, A_eq)
     row_lower = np.concatenate((np.full(len(b_ub), -np.inf), b_eq))
     row_upper = np.concatenate((b_ub, b_eq))
     return Model(c, matrix, row_lower, row_upper, *_bounds(bounds, len(c))), len(b_ub)
 
 
+def _stacked(top: Any, bottom: Any) -> Any:
+    if not (sp.issparse(top) or sp.issparse(bottom)):
+        return np.vstack((top, bottom))
+    parts = [part if sp.issparse(part) else sp.csr_array(part) for part in (top, bottom)]
+    return sp.vstack(parts, format="csr")
+
+
 def _floats(given: Any, label: str, dimensions: int) -> Any:
     try:
         if sp.issparse(given) and dimensions == 2:
-            array = sp.csr_array(given, dtype=float)
+            array = given.tocsr().astype(float, copy=False)
         else:
             array = np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:
@@ -217,29 +227,39 @@ class _SteppingControl(Control):
         return min(left, stride) if self._phase == "simplex" else left
 
 
+def _solve(model: Model, options: Options, basis: Basis | None) -> Result:
+    """As `solve`, less its copy and check of the model, which show in the time of a small one."""
+    control, start = Control(options), start_statuses(model, basis)
+    answer = solve_lp(as_lp(model), choose_hierarchy(model, control), control, start)
+    return _result(model, answer, control)
+
+
 def _solve_watched(
-    model: Model, ub_count: int, callback: Callback, settings: dict[str, Any]
-) -> OptimizeResult:
+    model: Model, options: Options, basis: Basis | None, ub_count: int, callback: Callback
+) -> Result:
     """SciPy's callbacks are shown the current point, so the model is solved without presolve."""
 
     def report(progress: Progress) -> bool:
         point = _point(model, ub_count, engine.vertex().x)
-        phase = 2 if progress.infeasibility <= control.options.primal_tolerance else 1
+        phase = 2 if progress.infeasibility <= options.primal_tolerance else 1
         point.update(phase=phase, nit=progress.iterations, status=0, success=False, message="")
         return _wants_stop(callback, point)
 
-    start = start_statuses(model, settings.pop("basis"))
-    control = _SteppingControl(Options(callback=report, **settings))
-    engine = Engine(as_lp(model), choose_hierarchy(model, control), control.options)
-    if start is not None:
+    def watch(progress: Progress) -> bool:
+        return progress.phase == "simplex" and report(progress)  # a block start has no point yet
+
+    control = _SteppingControl(replace(options, callback=watch))
+    engine = Engine(as_lp(model), choose_hierarchy(model, control), options)
+    if (start := start_statuses(model, basis)) is not None:
         engine.start_from(start)
-    answer = finish(engine, control)
+    return _result(model, finish(engine, control), control)
+
+
+def _result(model: Model, answer: Answer, control: Control) -> Result:
     if control.ctrl_c:
         raise KeyboardInterrupt
-    outcome = _outcome(model, ub_count, as_result(model, answer, control))
-    if outcome.success:
-        _wants_stop(callback, OptimizeResult(outcome, phase=2))
-    return outcome
+    log.info("%s after %d pivots and %.3f s", answer.status, control.iterations, control.seconds)
+    return as_result(model, answer, control)
 
 
 def _wants_stop(callback: Callback, state: OptimizeResult) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import blocklp
+from asv_benchmarks import families
 from tests.clusters import client  # noqa: F401
 from tests.random_lps import random_lp
 
@@ -65,3 +66,16 @@ def test_a_failure_ends_the_batch():
 def test_bad_input(models, options, message):
     with pytest.raises(blocklp.InputError, match=message):
         blocklp.solve_many(models, **options)
+
+
+def test_running_solves_stop_when_the_batch_is_abandoned():
+    slow, pivots = families.build("multicommodity", 0.5), []
+
+    def note(progress):
+        pivots.append(progress.iterations)
+
+    small = blocklp.Model([1], [[1]], 0, 1)
+    small.c[0] = np.nan
+    with pytest.raises(blocklp.InputError, match=r"models\[0\]"):
+        blocklp.solve_many([small, slow], threads=2, structure="none", callback=note)
+    assert max(pivots, default=0) < slow.shape[0] / 4

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from scipy import optimize
 
 import blocklp
+from asv_benchmarks import families
 
 SMALL = {"c": [-1, -2, 1], "A_ub": [[1, 1, 0], [1, 3, -1]], "b_ub": [4, 6]}
 SMALL |= {"A_eq": [[1, -1, 1]], "b_eq": [2.5]}
@@ -33,7 +34,7 @@ def test_matches_scipy():
     statuses = set()
     for seed in range(240):
         arguments = problem(seed)
-        ours = blocklp.linprog(**arguments)
+        ours = blocklp.linprog(**arguments, options={"presolve": bool(seed % 3)})
         theirs = optimize.linprog(**arguments, options={"presolve": False})
         assert isinstance(ours, optimize.OptimizeResult)
         assert (ours.status, ours.success) == (theirs.status, theirs.success), seed
@@ -170,3 +171,12 @@ def test_callback_can_stop():
     assert blocklp.linprog(**packing(), callback=stop).status == 1
     assert blocklp.linprog(**packing(), callback=lambda state: state.nit >= 2).nit == 2
     assert blocklp.linprog(**packing(), callback=lambda state: "a log line").success
+
+
+def test_callback_after_a_block_start():
+    model = families.build("multicommodity", 0.02)
+    A, equal, seen = model.A.tocsr(), model.row_lower == model.row_upper, []
+    arguments = model.c, A[~equal], model.row_upper[~equal], A[equal], model.row_upper[equal]
+    result = blocklp.linprog(*arguments, structure=model.structure, callback=seen.append)
+    assert result.fun == seen[-1].fun == pytest.approx(optimize.linprog(*arguments).fun)
+    assert all(np.isfinite(state.x).all() for state in seen)

@@ -35,9 +35,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
 
     def command(name: str, usage: str, purpose: str, **more: Any) -> argparse.ArgumentParser:
-        settings = {"prog": f"blocklp {name}", "usage": f"%(prog)s {usage}", "help": purpose}
+        more |= {"prog": f"blocklp {name}", "usage": f"%(prog)s {usage}", "help": purpose}
         description = purpose[0].upper() + purpose[1:] + "."
-        added = commands.add_parser(name, description=description, **settings, **more)
+        added = commands.add_parser(name, description=description, **more)
         added.add_argument("-q", "--quiet", action="store_true", help="show no log or progress")
         return added
 

@@ -99,7 +99,8 @@ def _percent(share: float | None) -> str | None:
 
 
 def _uses(solution: Solution) -> Iterator[str]:
-    uses = [(block.name, *use) for block in solution.blocks or () for use in block.uses]
+    blocks = solution.blocks or ()
+    uses = [(block.name, *use) for block in blocks for use in block.uses if use.amount]
     if uses:
         yield from _table(("Block", "Linking row", "Use", "Price"), uses, len(uses))
 

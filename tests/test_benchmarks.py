@@ -1,0 +1,25 @@
+import shutil
+
+from asv_benchmarks import compare
+from tests.test_examples import EXAMPLES
+
+
+def test_compare_prints_a_checked_table(capsys, tmp_path):
+    (broken := tmp_path / "broken.mps").write_text("NAME\nROWS\n")
+    peers = "highs,ipm" + (",clp" if shutil.which("clp") else "")
+    status = compare.main([str(EXAMPLES), "plants", str(broken), "--scale=0.03", "--peers", peers])
+    *table, _, closing = capsys.readouterr().out.splitlines()
+    rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in table]
+    assert len({len(row) for row in rows}) == 1
+    answers = {row[0]: row[-1] for row in rows[2:]}
+    assert answers.pop("broken").startswith("**FAILED**")
+    assert answers == {"company": "optimal", "overbooked": "infeasible", "plants": "optimal"}
+    assert "differs" not in "".join(table) and "unfinished" not in "".join(table)
+    assert closing.startswith("3/4 right") and status == 1
+
+
+def test_compare_notices_another_answer():
+    ours = compare.Run(1.0, "optimal", 100.0)
+    assert compare.agree(ours, compare.Run(2.0, "optimal", 100.00001))
+    assert not compare.agree(ours, compare.Run(2.0, "optimal", 100.1))
+    assert not compare.agree(ours, compare.Run(2.0, "infeasible"))
