@@ -95,8 +95,10 @@ def _examine(work: Workspace, duals: DualBounds, column: int) -> None:
         return
     if work.count[column] == 1:  # a bound that can never be reached is as good as none
         implied_lower, implied_upper = implied_bounds(work, column, -1)
-        lower = -inf if implied_lower > lower + 1e-6 * (1.0 + abs(lower)) else lower
-        upper = inf if implied_upper < upper - 1e-6 * (1.0 + abs(upper)) else upper
+        if lower > -inf and implied_lower > lower + 1e-6 * (1.0 + abs(lower)):
+            lower = -inf
+        if upper < inf and implied_upper < upper - 1e-6 * (1.0 + abs(upper)):
+            upper = inf
     if upper == inf and greatest_open <= 1:
         _lend(work, duals, column, 1.0, greatest, greatest_open, size)
     elif lower == -inf and least_open <= 1:
