@@ -17,6 +17,7 @@ log.addHandler(logging.NullHandler())
 
 SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
 UNLIMITED = 1 << 60
+GAVE_UP = "gave_up"  # never a final status: whoever set `patience` goes on by other means
 
 Estimate = Callable[[], tuple[float, float]]
 
@@ -29,6 +30,7 @@ class Control:
         self.iterations = 0
         self.stopped = ""
         self.ctrl_c = False
+        self.patience = UNLIMITED  # looks at the clock that are left before stopping with GAVE_UP
         # Turn the objective of the LP in hand into the user's, for progress reports.
         self.sense, self.offset = 1.0, 0.0
         self._phase, self._began = "", self._clock()
@@ -97,4 +99,7 @@ class Control:
             self.stopped = "iteration_limit"
         elif self.seconds >= self.options.seconds_allowed:
             self.stopped = "time_limit"
+        elif self.patience <= 0:
+            self.stopped = GAVE_UP
+        self.patience -= 1
         return bool(self.stopped)

@@ -77,6 +77,8 @@ def refresh(s: Simplex) -> None:
         for variable in range(s.variable_count):
             s.lower[variable], s.upper[variable] = s.true_lower[variable], s.true_upper[variable]
     troubles = s.troubles
+    only_bounds = s.bounds_changed and not (s.costs_changed or starting or s.needs_reinversion)
+    duals_hold = only_bounds and s.fresh and s.passes == 0 and s.factor.update_count == 0
     if starting:
         install_basis(s)
     elif s.needs_reinversion or (s.factor.update_count > 0 and not s.trusting):
@@ -87,7 +89,8 @@ def refresh(s: Simplex) -> None:
         compute_primal(s)
     if not s.trusting:
         refine_primal(s)
-    compute_duals(s)
+    if s.trusting or not duals_hold:
+        compute_duals(s)
     s.costs_changed = s.bounds_changed = False
     s.stage, s.fresh, s.refreshed_at = CHOOSING, True, total_work(s)
 

@@ -80,6 +80,8 @@ class Engine:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""
         refresh(self.simplex)
         prepare_pricing(self.simplex)
+        # Steepest edge's extra solve reaches every block, and a short run does not repay it.
+        self.simplex.dual_devex |= len(self.simplex.block_of) > 0
 
     def run(self, control: Control) -> int:
         """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control, log
+from blocklp._control import GAVE_UP, SLICE, UNLIMITED, Control, log
 from blocklp._errors import InputError
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
@@ -22,6 +22,7 @@ from blocklp._structure.layout import Layout
 from blocklp._structure.structure import Structure
 
 COST_DRIFT = 30.0  # an engine's scaling no longer suits costs whose size changes by this factor
+WARM_WORK = 300  # about what a block start costs, for each nonzero, row and column
 
 
 class Job:
@@ -36,7 +37,7 @@ class Job:
         self.statuses: NDArray[np.int8] | None = None
         self.engine: Engine | None = None
         self.new_costs = self.new_bounds = False  # edits that the engine has not seen
-        self._cost_size = 0.0
+        self._cost_size, self._block_start_pays = 0.0, False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"engine": None}
@@ -44,6 +45,7 @@ class Job:
     def start_from(self, basis: Basis | None) -> None:
         if basis is not None:
             self.engine, self.statuses = None, start_statuses(self.model, basis)
+            self._block_start_pays = False
 
     def solve(self, options: Options, repair_weights: Any = None) -> Result:
         model, control = self.model, Control(options)
@@ -70,27 +72,39 @@ class Job:
         # Until the run has ended in order, only `statuses` can be trusted.
         engine, self.engine = self.engine, None
         lp = as_lp(self.model)
+        if self._block_start_pays and control.options.block_start:
+            control.patience = 1 + WARM_WORK * (lp.matrix.nnz + sum(lp.shape)) // SLICE
         if engine is not None and self._suits(engine, control.options):
             with control.phase("setup"):
                 engine.configure(control.options)
                 engine.change(lp, self.new_costs, self.new_bounds)
             answer = finish(engine, control)
         else:
-            self._cost_size = _size(lp.cost)
-            answer = solve_lp(lp, self.hierarchy, control, self.statuses)
+            answer = self._solve_afresh(self.statuses, control)
+        control.patience = UNLIMITED
+        if control.stopped == GAVE_UP:
+            log.info("the kept basis is far from the answer; starting from the blocks instead")
+            control.stopped = ""
+            answer = self._solve_afresh(None, control)
         self.new_costs = self.new_bounds = False
+        self._block_start_pays |= control.stats.rounds > 0
+        self._block_start_pays &= not control.stopped  # a stopped solve is resumed, not redone
         if answer.vertex is not None:
             self.statuses = answer.vertex.status
         if self.keeps_engine and not control.ctrl_c:
-            self._keep_engine(answer, control)
+            self._keep_engine(answer, control, engine)
         return answer
+
+    def _solve_afresh(self, start: NDArray[np.int8] | None, control: Control) -> Answer:
+        self._cost_size = _size(self.model.c)
+        return solve_lp(as_lp(self.model), self.hierarchy, control, start)
 
     def choose_blocks(self, control: Control) -> None:
         wish = control.options.structure
         if self.wish is not None and wish == self.wish:
             control.stats.end_blocks = dict(self.end_blocks)
             return
-        self.wish = self.engine = None
+        self.wish, self.engine, self._block_start_pays = None, None, False
         with control.phase("structure"):
             layout = self._given_layout(wish)
         hierarchy = choose_hierarchy(self.model, control)
@@ -117,16 +131,18 @@ class Job:
         size = _size(self.model.c) if self.new_costs else self._cost_size
         return self._cost_size / COST_DRIFT <= size <= self._cost_size * COST_DRIFT
 
-    def _keep_engine(self, answer: Answer, control: Control) -> None:
+    def _keep_engine(self, answer: Answer, control: Control, old: Engine | None) -> None:
         engine = answer.engine
-        if engine is not None and engine.hierarchy is self.hierarchy and engine.has_basis:
-            self.engine = engine
-        elif answer.status == "optimal" and self.statuses is not None:
+        if engine is not None and (engine.hierarchy is not self.hierarchy or not engine.has_basis):
+            engine = None  # a last resort without the blocks, or one that never ran
+        if answer.status == "optimal" and self.statuses is not None:
             with control.phase("setup"):
-                engine = Engine(as_lp(self.model), self.hierarchy, control.options)
-                engine.start_from(self.statuses)
-                engine.make_ready()
-            self.engine = engine
+                if engine is None:
+                    engine = Engine(as_lp(self.model), self.hierarchy, control.options)
+                    engine.start_from(self.statuses)
+                if engine is not old:
+                    engine.make_ready()
+        self.engine = engine
 
 
 def start_statuses(model: Model, basis: Basis | None) -> NDArray[np.int8] | None:
