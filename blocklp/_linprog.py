@@ -87,7 +87,8 @@ def linprog(
         raise _InputTypeError(f"{_INVALID}callback must be a function")
     options = dict(options or {})
     shown = [sys.stdout] if options.pop("disp", False) else []
-    settings = {"structure": structure, "method": _method(method)} | _translated(options)
+    settings: dict[str, Any] = {"structure": structure, "method": _method(method)}
+    settings |= _translated(options)
     model, ub_count = _model(c, A_ub, b_ub, A_eq, b_eq, bounds)
     settings.setdefault("presolve", model.A.nnz >= _PRESOLVE_PAYS_FROM)
     basis = settings.pop("basis", basis)
