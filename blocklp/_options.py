@@ -58,6 +58,8 @@ class Options:
         allowed = limit is None or (_is(limit, Real) and limit >= 0)
         self._require("time_limit", allowed, "a number of seconds from 0, or None")
         self._require("callback", self.callback is None or callable(self.callback), "a function")
+        is_client = all(hasattr(self.executor, name) for name in ("submit", "scatter", "nthreads"))
+        self._require("executor", self.executor is None or is_client, "a Dask client, or None")
         low, high = TOLERANCE_RANGE
         for name in ("primal_tolerance", "dual_tolerance"):
             value = getattr(self, name)

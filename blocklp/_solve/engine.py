@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control
-from blocklp._factor.basis import new_block_factor, new_factor
+from blocklp._factor.basis import Factor, new_block_factor, new_factor
 from blocklp._jit import Struct
 from blocklp._lp import Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import refresh, restart
-from blocklp._simplex.outcome import OPTIMAL, PAUSED
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED
+from blocklp._simplex.pivot_row import PivotRow
 from blocklp._simplex.running import all_values, current_figures, drive
 from blocklp._simplex.state import AUTO, DUAL, PRIMAL, new_simplex
 from blocklp._simplex.values import prepare_pricing
@@ -34,11 +35,8 @@ class Engine:
         self.lp, self.hierarchy = lp, hierarchy
         self.arranged = arranged = Arranged(lp, hierarchy, scaled)
         owner, blocks = Struct(), arranged.hierarchy
-        if blocks is None or (blocks.block_count == 1 and blocks.tag[0] == SPARSE):
-            factor = new_factor(owner, arranged.columns, options.update == "eta")
-        else:
-            factor = new_block_factor(owner, arranged.columns, blocks)
-        self.simplex = simplex = new_simplex(owner, arranged.columns, factor)
+        self._uses_etas, self._damaged = options.update == "eta", False
+        self.simplex = simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
         if blocks is not None and blocks.block_count > 1:
             edges = np.arange(blocks.block_count + 1)
             simplex.block_of = np.concatenate((blocks.col_home, blocks.row_home))
@@ -48,6 +46,12 @@ class Engine:
         self.has_basis = False
         self._pose(True, True)
         self.configure(options)
+
+    def _new_factor(self, owner: Struct) -> Factor:
+        blocks, columns = self.arranged.hierarchy, self.arranged.columns
+        if blocks is None or (blocks.block_count == 1 and blocks.tag[0] == SPARSE):
+            return new_factor(owner, columns, self._uses_etas)
+        return new_block_factor(owner, columns, blocks)
 
     def configure(self, options: Options) -> None:
         self.simplex.method = METHODS[options.method]
@@ -78,6 +82,8 @@ class Engine:
 
     def make_ready(self) -> None:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""
+        if self._damaged:
+            return
         refresh(self.simplex)
         prepare_pricing(self.simplex)
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
@@ -87,21 +93,30 @@ class Engine:
         """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""
         simplex, reinversions = self.simplex, self.simplex.factor.reinversion_count
         try:
-            if not self.has_basis:
-                cold_start(self.arranged, simplex, control)
-                self.has_basis = True
-            restart(simplex, False, False, False)
-            with control.phase("simplex"):
-                outcome = PAUSED if control.stopped else drive(simplex, control, self._figures)
+            outcome = self._run(control)
         except KeyboardInterrupt:
             control.interrupt()
             outcome = PAUSED
-            # It may have cut a compile short, halfway through a pivot.
+            # It may have cut a compile short, halfway through a pivot or a reinversion.
+            self._damaged = True
             restart(simplex, True, True, True)
         if outcome != OPTIMAL and not control.ctrl_c:
             refresh(simplex)
         control.stats.reinversions += simplex.factor.reinversion_count - reinversions
         return outcome
+
+    def _run(self, control: Control) -> int:
+        simplex = self.simplex
+        if self._damaged:
+            simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
+            self._damaged = False
+        if not self.has_basis:
+            self.has_basis = True
+            if cold_start(self.arranged, simplex, control):
+                return INFEASIBLE
+        restart(simplex, False, False, False)
+        with control.phase("simplex"):
+            return PAUSED if control.stopped else drive(simplex, control, self._figures)
 
     def _figures(self) -> tuple[float, float]:
         return current_figures(self.simplex, self.arranged.cost_scale)

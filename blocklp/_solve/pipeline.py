@@ -20,6 +20,7 @@ from blocklp._lp import Lp, Vertex
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._simplex.state import DUAL, PRIMAL
 from blocklp._solve.engine import Engine
+from blocklp._start.cold import has_structured_start
 from blocklp._structure.hierarchy import Hierarchy
 
 # Errors are first held nearly to the absolute tolerance. If no attempt gets there, they may be
@@ -44,7 +45,8 @@ def solve_lp(
         return Answer("infeasible", ray=np.zeros(lp.shape[0]))
     if start is None and control.should_stop(wants_pivots=False):
         return Answer(control.stopped)
-    if start is None and control.options.presolve:
+    options = control.options
+    if start is None and options.presolve and not has_structured_start(hierarchy, options):
         answer = _solve_reduced(lp, hierarchy, control)
         if answer is not None and answer.status:
             return answer

@@ -47,12 +47,12 @@ class BatchData:
 class Batch:
     def __init__(self, data: BatchData) -> None:
         fields = {
-            name: np.ascontiguousarray(value) if np.ndim(value) else value
+            name: np.require(value, requirements="CW") if np.ndim(value) else value
             for name, value in data.fields.items()
         }
         self.pieces = Pieces(
             arrays=PieceArrays(**fields),
-            start_status=data.start_status,
+            start_status=np.require(data.start_status, requirements="CW"),
             primal_tolerance=data.primal_tolerance,
             dual_tolerance=data.dual_tolerance,
         )
@@ -81,9 +81,11 @@ class Batch:
 
     def statuses(self) -> NDArray[np.int8]:
         """By the pieces' variables. A piece that was not reached has its logical basis."""
-        arrays = self.pieces.arrays
-        rows = arrays.row_count
-        counts = np.column_stack((np.diff(arrays.first_variable) - rows, rows)).ravel()
-        status = np.repeat(np.tile(np.array([AT_LOWER, BASIC], np.int8), len(rows)), counts)
+        status = logical_statuses(self.pieces.arrays.first_variable, self.pieces.arrays.row_count)
         write_statuses(self.pieces, status)
         return status
+
+
+def logical_statuses(first: NDArray[np.int32], rows: NDArray[np.int32]) -> NDArray[np.int8]:
+    counts = np.column_stack((np.diff(first) - rows, rows)).ravel()
+    return np.repeat(np.tile(np.array([AT_LOWER, BASIC], np.int8), len(rows)), counts)

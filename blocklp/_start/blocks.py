@@ -2,105 +2,96 @@
 
 from __future__ import annotations
 
-import os
+from dataclasses import replace
 
 import numpy as np
+from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._presolve.arranged import Arranged
+from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._simplex.state import Simplex
-from blocklp._start.batch import Batch, BatchData
-from blocklp._start.crew import Crew, LocalCrew
-from blocklp._start.handover import hand_over_prices, hand_over_values
-from blocklp._start.master import Array, MasterProblem
+from blocklp._start.approach import approach
+from blocklp._start.crew import hire
+from blocklp._start.handover import hand_over_prices, hand_over_values, prove_infeasible
+from blocklp._start.master import MasterProblem
 from blocklp._start.piece_data import PieceData, extract
-from blocklp._start.rounds import Region, run_rounds
+from blocklp._start.region import Array, Region, first_region
+from blocklp._start.rounds import settle
+from blocklp._start.siblings import leader_statuses, sample_of, sample_statuses
 from blocklp._start.split import RELAXED, Split
 from blocklp._structure.hierarchy import MINUS
 
-BATCHES_PER_THREAD = 4
-PIECE_TOLERANCE = 0.1  # of the solve's, so that the joined basis passes
+# Relative gaps at which the rounds stop. The core LP needs only rough prices, while each kink that
+# lies between a linking value and its optimum costs a full-size pivot.
+PRICE_GAP, VALUE_GAP, ROUGH_GAP = E("AG", 1e-5), E("GAP", 1e-8), E("RG", 1e-5)
 
 
-def block_start(arranged: Arranged, simplex: Simplex, split: Split, control: Control) -> None:
+def block_start(arranged: Arranged, simplex: Simplex, split: Split, control: Control) -> bool:
+    """Leave a basis in `simplex`. True means that its ray already proves infeasibility."""
     with control.phase("blocks"):
         data = extract(arranged, split)
         master = MasterProblem(arranged, split, data)
-        region = _first_region(arranged, split, data, master)
-        crew = _hire(data, _sibling_statuses(data, region.centre, control), control)
-        try:
-            estimate = run_rounds(split.sign, crew, master, region, control)
-        finally:
-            crew.close()
-            simplex.status[data.variable] = crew.statuses()
-    if control.stopped:
-        return
-    if split.sign == MINUS:
-        hand_over_prices(arranged, simplex, data.link_variable, estimate, control)
-    else:
-        relaxed = np.flatnonzero(split.piece_of == RELAXED)
-        hand_over_values(arranged, simplex, data.link_variable, estimate, relaxed, control)
+        region = first_region(data.arrays, master.lowest, master.highest)
+        start = _first_statuses(arranged, split, data, region, control)
+        found = _search(data, master, region, start, simplex.status, control)
+    if found is None or control.stopped:
+        return False
+    links, (estimate, outcomes) = data.link_variable, found
+    with control.phase("handover"):
+        if split.sign != MINUS:
+            relaxed = np.flatnonzero(split.piece_of == RELAXED)
+            return hand_over_values(arranged, simplex, links, estimate, relaxed, control)
+        if (outcomes == INFEASIBLE).any():
+            return prove_infeasible(arranged, simplex, links, control)
+        hand_over_prices(simplex, links, estimate, control)
+    return False
 
 
-def _first_region(
-    arranged: Arranged, split: Split, data: PieceData, master: MasterProblem
-) -> Region:
-    centre = np.clip(0.0, master.lowest, master.highest)
-    arrays = data.arrays
-    if split.sign == MINUS:
-        sizes = np.abs(arrays.cost[:: 1 + len(arrays.cost) // 4096])
-    else:
-        sizes = np.abs(np.concatenate((arrays.lower[::7], arrays.upper[::7])))
-    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    ties = np.abs(arrays.tie_value[:: 1 + len(arrays.tie_value) // 4096])
-    typical = np.median(sizes) / np.median(ties[ties > 0]) if len(sizes) and ties.any() else 1.0
-    return Region(centre, np.full(len(centre), float(os.environ.get("R0", 0.2)) * typical))
+def _search(
+    data: PieceData,
+    master: MasterProblem,
+    region: Region,
+    start: NDArray[np.int8],
+    status: NDArray[np.int8],
+    control: Control,
+) -> tuple[Array, NDArray[np.int8]] | None:
+    """Run the rounds, and leave the pieces' bases in `status`. Returns their last answer."""
+    crew, by_prices = hire(data, start, control), data.arrays.sign == MINUS
+    try:
+        estimate: Array | None = None
+        if not master.is_tied.any() and (by_prices or master.link_count == 0):
+            crew.solve(estimate := region.centre)
+        elif master.suits_proximal:
+            estimate = approach(
+                crew, master, region, PRICE_GAP if by_prices else ROUGH_GAP, control
+            )
+        if estimate is None or (master.is_exact and master.link_count and not by_prices):
+            gap = VALUE_GAP if master.is_exact else ROUGH_GAP
+            estimate = settle(crew, master, region, gap, control)
+    finally:
+        status[data.variable] = crew.finish()
+    return None if crew.last is None else (estimate, crew.last.outcome)
 
 
-def _batch_data(
-    data: PieceData, start: int, end: int, status: NDArray[np.int8], control: Control
-) -> BatchData:
-    first, options = data.arrays.first_variable, control.options
-    tolerances = (
-        PIECE_TOLERANCE * options.primal_tolerance,
-        PIECE_TOLERANCE * options.dual_tolerance,
+def _first_statuses(
+    arranged: Arranged, split: Split, data: PieceData, region: Region, control: Control
+) -> NDArray[np.int8]:
+    """Where pieces are many and alike, a sample of them finds the region and their first bases."""
+    chosen = sample_of(data)
+    if chosen is None:
+        return leader_statuses(data, region.centre, control)
+    number = np.full(split.piece_count + 2, RELAXED, np.int32)
+    number[chosen], number[-1] = np.arange(len(chosen)), -1
+    few = replace(split, piece_of=number[split.piece_of], sizes=split.sizes[chosen])
+    sample = extract(arranged, few)
+    mass = np.abs(sample.arrays.cost).sum()
+    weight = np.abs(data.arrays.cost).sum() / mass if mass else 1.0
+    master = MasterProblem(arranged, few, sample, weight)
+    status = np.zeros(len(split.piece_of), np.int8)
+    _search(
+        sample, master, region, leader_statuses(sample, region.centre, control), status, control
     )
-    return BatchData(data.portion(start, end), status[first[start] : first[end]], *tolerances)
-
-
-def _sibling_statuses(data: PieceData, estimate: Array, control: Control) -> NDArray[np.int8]:
-    """Solve the first piece of each common shape, and start the others from its basis."""
-    arrays, first = data.arrays, data.arrays.first_variable
-    status = np.full(first[-1], -1, np.int8)
-    shapes = np.diff(first).astype(np.int64) << 32 | arrays.row_count
-    _, leaders, kind, counts = np.unique(shapes, True, True, True)
-
-    def allowed(made: int) -> int:
-        control.count(made)
-        return -1 if control.should_stop(wants_pivots=False) else control.pivots_left
-
-    for shape in np.argsort(-counts, kind="stable")[:16]:
-        leader = int(leaders[shape])
-        lengths = np.diff(arrays.line_end[first[leader] : first[leader + 1]], prepend=0)
-        is_network = arrays.sign == MINUS and lengths.max(initial=0) <= 2
-        if counts[shape] > 1 and not is_network:
-            batch = Batch(_batch_data(data, leader, leader + 1, status, control))
-            batch.solve(estimate, allowed)
-            basis = batch.statuses()
-            for start in first[:-1][kind == shape].tolist():
-                status[start : start + len(basis)] = basis
-    return status
-
-
-def _hire(data: PieceData, status: NDArray[np.int8], control: Control) -> Crew:
-    options, first = control.options, data.arrays.first_variable
-    # Only one thread can stop at the same pivot every time.
-    threads = options.thread_count if options.iteration_limit is None else 1
-    count = 1 if threads == 1 else BATCHES_PER_THREAD * threads
-    edges = np.unique(np.searchsorted(first, np.linspace(0, first[-1], count + 1))).tolist()
-    edges[-1] = len(first) - 1
-    parts = [
-        _batch_data(data, a, b, status, control) for a, b in zip(edges, edges[1:], strict=False)
-    ]
-    return LocalCrew(parts, min(threads, len(parts)), control)
+    region.radius = max(region.radius, E("SR", 0.02) * float(np.abs(region.centre).mean()))
+    return sample_statuses(data, chosen, status[sample.variable])

@@ -2,45 +2,70 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+from knob import E
+
 from blocklp._control import Control
 from blocklp._jit import Struct
+from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.crash import crash
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import PRIMAL, Simplex
 from blocklp._structure.hierarchy import MINUS, NARROW, TRANSPORT, TWO_COMPONENT, Hierarchy
 
+if TYPE_CHECKING:
+    from blocklp._start.split import Plan
+
 NETWORK_SLICE = 4000  # pivots between looks at the clock
 
 
-def cold_start(arranged: Arranged, simplex: Simplex, control: Control) -> None:
-    """Leave a starting basis in `simplex`."""
-    hierarchy = arranged.hierarchy
-    if hierarchy is not None and is_network(hierarchy) and control.options.method != "dual":
-        control.explain("network simplex: every column has at most two entries")
+def has_structured_start(hierarchy: Hierarchy | None, options: Options) -> bool:
+    """Such a start is quicker than presolve, which would also make like blocks differ."""
+    return _is_network(hierarchy, options) or _plan(hierarchy, options) is not None
+
+
+def cold_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
+    """Leave a starting basis in `simplex`. True means that its ray already proves infeasibility."""
+    hierarchy, options = arranged.hierarchy, control.options
+    if _is_network(hierarchy, options):
+        control.explain("network simplex, since no column has more than two entries")
         _network_start(arranged, simplex, control)
-        return
-    if hierarchy is not None and hierarchy.block_count > 1 and control.options.block_start:
+        return False
+    if hierarchy is not None and (plan := _plan(hierarchy, options)):
         from blocklp._start.blocks import block_start
-        from blocklp._start.split import choose_split
+        from blocklp._start.split import apply_plan
 
-        with control.phase("blocks"):
-            split = choose_split(arranged, hierarchy)
-        if split is not None:
-            links = "rows" if split.sign == MINUS else "columns"
-            control.explain(f"block start: {split.piece_count} pieces tied by {links}")
-            block_start(arranged, simplex, split, control)
-            return
-    import os
-
-    if os.environ.get("CRASH", "1") == "1":
+        split = apply_plan(arranged, hierarchy, plan)
+        links = "rows" if split.sign == MINUS else "columns"
+        control.explain(f"block start, since linking {links} leave {split.piece_count} pieces")
+        return block_start(arranged, simplex, split, control)
+    method = "primal" if simplex.method == PRIMAL else "dual"
+    if hierarchy is None:
+        control.explain(f"{method} simplex on one sparse block")
+    else:
+        why = "it would not pay" if options.block_start else "it is turned off"
+        control.explain(f"{method} simplex on the hierarchy, with no block start, since {why}")
+    if E("CRASH", 1):
         crash(simplex, simplex.method != PRIMAL)
     simplex.is_cold = True
+    return False
 
 
-def is_network(hierarchy: Hierarchy) -> bool:
-    special = hierarchy.tag[0] in (NARROW, TRANSPORT, TWO_COMPONENT)
-    return hierarchy.block_count == 1 and special and not hierarchy.row_wise[0]
+def _is_network(hierarchy: Hierarchy | None, options: Options) -> bool:
+    if hierarchy is None or hierarchy.block_count > 1 or options.method == "dual":
+        return False
+    return hierarchy.tag[0] in (NARROW, TRANSPORT, TWO_COMPONENT) and not hierarchy.row_wise[0]
+
+
+def _plan(hierarchy: Hierarchy | None, options: Options) -> Plan | None:
+    if hierarchy is None or hierarchy.block_count == 1 or not options.block_start:
+        return None
+    from blocklp._start.split import plan_split
+
+    plan = plan_split(hierarchy)
+    return plan if plan is not None and plan.pays else None
 
 
 def _network_start(arranged: Arranged, simplex: Simplex, control: Control) -> None:

@@ -3,35 +3,59 @@
 from __future__ import annotations
 
 import numpy as np
+from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import DUAL, PRIMAL, Simplex
+from blocklp._start.core import Core
+from blocklp._start.region import Array
 
-Array = NDArray[np.float64]
+CORE_PER_PRICE, SMALLEST_CORE = E("K", 16), 500  # variables in the first core
+LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
+MOST_CORES = 40
 
 
 def hand_over_prices(
-    arranged: Arranged, simplex: Simplex, links: NDArray[np.int32], prices: Array, control: Control
+    simplex: Simplex, links: NDArray[np.int32], prices: Array, control: Control
 ) -> None:
     """The linking logicals are basic, at costs that make their duals the prices.
 
     That basis is dual feasible. Holding each priced row at the bound that its price points to makes
-    those costs a constant, so the dual simplex solves the true problem on that face.
+    those costs a constant, so the dual simplex solves the true problem on that face. Releasing the
+    rows afterwards seldom takes a pivot.
     """
-    cost, lower, upper = arranged.cost.copy(), arranged.lower.copy(), arranged.upper.copy()
-    bound = np.where(prices > 0, lower[links], upper[links])
-    priced = (np.abs(prices) > simplex.dual_tolerance) & np.isfinite(bound)
-    cost[links[priced]] = -prices[priced]
-    lower[links[priced]] = upper[links[priced]] = bound[priced]
-    _solve_variant(arranged, simplex, (cost, lower, upper), DUAL, control)
-    held = links[priced]
-    nonbasic = simplex.status[held] != 1
-    simplex.status[held[nonbasic]] = np.where(prices[priced] > 0, AT_LOWER, AT_UPPER)[nonbasic]
+    core = Core(simplex, links, prices)
+    batch, holding = int(CORE_PER_PRICE * len(core.held)) + SMALLEST_CORE, True
+    core.admit(core.margins(core.cost), batch)
+    try:
+        for _ in range(MOST_CORES):
+            if core.entry_count > LARGEST_CORE * len(simplex.columns.index):
+                return
+            outcome, duals, ray = core.solve(holding, control)
+            if outcome not in (OPTIMAL, INFEASIBLE):
+                return
+            scores = core.margins(core.cost + core.across(duals))
+            wanted = scores < -simplex.dual_tolerance
+            count = 2 * np.count_nonzero(wanted) + batch // 4
+            if outcome == INFEASIBLE:
+                # The prices have run off, so mostly trust the first ones.
+                wanted, at_first = core.margins(core.across(ray)) < -1e-7, core.margins(core.cost)
+                scores = np.where(wanted, np.minimum(scores, at_first), 3 * at_first)
+                count = len(core.members)
+            if wanted.any():
+                core.admit(scores, count)
+            elif not holding:
+                return
+            holding &= outcome == INFEASIBLE and bool(wanted.any())
+    finally:
+        simplex.status[:] = core.status
+        restart(simplex, True, True, True)
 
 
 def hand_over_values(
@@ -41,37 +65,36 @@ def hand_over_values(
     values: Array,
     relaxed: NDArray[np.intp],
     control: Control,
-) -> None:
-    """The linking columns are held at the estimate, as superbasic ones; the primal frees them."""
-    near = simplex.primal_tolerance * 1e-2
-    at_lower, at_upper = (
-        values <= arranged.lower[links] + near,
-        values >= arranged.upper[links] - near,
-    )
-    simplex.status[links] = np.where(at_lower, AT_LOWER, np.where(at_upper, AT_UPPER, AT_ZERO))
+) -> bool:
+    """The linking columns are held at the estimate, as superbasic ones; the primal frees them.
+
+    Returns whether that proved the model infeasible.
+    """
+    near = 1e-2 * simplex.primal_tolerance
+    status = np.where(values >= arranged.upper[links] - near, AT_UPPER, AT_ZERO)
+    simplex.status[links] = np.where(values <= arranged.lower[links] + near, AT_LOWER, status)
     simplex.value[links] = values
-    lower, upper = arranged.lower.copy(), arranged.upper.copy()
-    lower[relaxed], upper[relaxed] = -np.inf, np.inf
-    _solve_variant(arranged, simplex, (arranged.cost, lower, upper), PRIMAL, control)
+    return _solve_relaxed(arranged, simplex, relaxed, PRIMAL, control) == INFEASIBLE
 
 
-def _solve_variant(
-    arranged: Arranged,
-    simplex: Simplex,
-    variant: tuple[Array, Array, Array],
-    method: int,
-    control: Control,
-) -> None:
-    """Whatever its outcome, the basis is only a start for the true problem."""
-    chosen = simplex.method
-    simplex.true_cost, simplex.true_lower, simplex.true_upper = variant
+def prove_infeasible(
+    arranged: Arranged, simplex: Simplex, links: NDArray[np.int32], control: Control
+) -> bool:
+    """A piece is infeasible by itself. Without the linking rows, nothing distracts from it."""
+    return _solve_relaxed(arranged, simplex, links, DUAL, control) == INFEASIBLE
+
+
+def _solve_relaxed(
+    arranged: Arranged, simplex: Simplex, freed: NDArray, method: int, control: Control
+) -> int:
+    chosen, lower, upper = simplex.method, arranged.lower.copy(), arranged.upper.copy()
+    lower[freed], upper[freed] = -np.inf, np.inf
+    simplex.true_lower, simplex.true_upper = lower, upper
     simplex.method, simplex.trusting = method, True
     try:
         restart(simplex, True, True, True)
-        with control.phase("handover"):
-            drive(simplex, control)
+        return drive(simplex, control)
     finally:
-        simplex.true_cost = arranged.cost
         simplex.true_lower, simplex.true_upper = arranged.lower, arranged.upper
         simplex.method, simplex.trusting = chosen, False
         restart(simplex, True, True, False)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import os
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from knob import E
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Estimate
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._presolve.arranged import Arranged
+from blocklp._simplex.driver import refresh
 from blocklp._simplex.exchange import total_work
-from blocklp._simplex.outcome import OPTIMAL
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, UNBOUNDED
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import PRIMAL
 from blocklp._sparse import as_matrix, new_vector
@@ -21,14 +23,16 @@ from blocklp._start.batch import Answers
 from blocklp._start.cuts import Cuts, add_cuts, add_walls, drop_idle, prepare_cuts
 from blocklp._start.master_lp import Master, Round, build_round, read_round
 from blocklp._start.piece_data import PieceData
+from blocklp._start.region import Array
 from blocklp._start.split import MASTER, Split
 from blocklp._structure.hierarchy import MINUS
 
-Array = NDArray[np.float64]
-
-CUT_PATIENCE = int(os.environ.get("CP", 3))
-FEWEST_GROUPS = int(os.environ.get("FG", 64))
-GL = float(os.environ.get("GL", 0.5))
+CUT_PATIENCE = int(E("CP", 3))
+# Pieces' cuts are summed by group. The proximal master can afford many groups, the LP master few.
+PRICE_GROUPS, VALUE_GROUPS = int(E("MG", 512)), int(E("FG", 64))
+MOST_PROXIMAL_FIXED = int(
+    E("PF", 400)
+)  # coordinate descent is slow to satisfy many hard constraints
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,16 @@ class Proposal:
 
 
 class MasterProblem:
-    def __init__(self, arranged: Arranged, split: Split, data: PieceData) -> None:
+    """`weight` is given when the pieces are only a sample, and stand for that many times as much."""
+
+    def __init__(
+        self, arranged: Arranged, split: Split, data: PieceData, weight: float | None = None
+    ) -> None:
+        self.is_exact, self._weight = weight is None, weight or 1.0
+        self._by_prices, self._cost_scale = split.sign == MINUS, arranged.cost_scale
+        self.is_tied = np.bincount(data.arrays.link, minlength=len(data.link_variable)) > 0
         self._data, self.link_count = data, len(data.link_variable)
-        self._master = master = Master()
+        self.state = master = Master()
         n = arranged.column_count
         members = np.flatnonzero(split.piece_of == MASTER)
         columns, rows = members[members < n], members[members >= n]
@@ -54,7 +65,13 @@ class MasterProblem:
         status = np.full(master.fixed.line_count + 3 * self.link_count, AT_LOWER, np.int8)
         status[len(status) - self.link_count :] = BASIC
         master.status = status
-        groups = min(split.piece_count, max(FEWEST_GROUPS, int(GL * self.link_count)))
+        self.suits_proximal = master.fixed.line_count <= MOST_PROXIMAL_FIXED
+        groups = (
+            PRICE_GROUPS
+            if self._by_prices
+            else max(VALUE_GROUPS, int(E("GL", 0.5) * self.is_tied.sum()))
+        )
+        groups = min(groups, split.piece_count)
         starts = np.arange(groups + 1) * split.piece_count // groups
         master.cuts = Cuts(group_start=starts.astype(np.int32))
         master.cuts.sum = new_vector(master.cuts, self.link_count)
@@ -64,7 +81,7 @@ class MasterProblem:
         self, arranged: Arranged, matrix: sp.csc_array, rows: NDArray, columns: NDArray
     ) -> None:
         """The master's own columns and rows stand as they are."""
-        master, lower, upper = self._master, arranged.lower, arranged.upper
+        master, lower, upper = self.state, arranged.lower, arranged.upper
         master.fixed, master.fixed_cost = as_matrix(matrix), arranged.cost[columns]
         master.fixed_lower, master.fixed_upper = lower[columns], upper[columns]
         master.row_lower, master.row_upper = lower[rows], upper[rows]
@@ -76,7 +93,7 @@ class MasterProblem:
         self, arranged: Arranged, matrix: sp.csc_array, rows: NDArray, columns: NDArray
     ) -> None:
         """The dual of Benders's master: each finite side of a master row is a column."""
-        master = self._master
+        master = self.state
         sides = np.concatenate((arranged.upper[rows], -arranged.lower[rows]))
         finite = np.flatnonzero(np.isfinite(sides))
         master.fixed = as_matrix(sp.vstack((matrix, -matrix), format="csr")[finite])
@@ -86,11 +103,21 @@ class MasterProblem:
         master.row_lower = master.row_upper = -arranged.cost[columns]
         self.lowest, self.highest = arranged.lower[columns], arranged.upper[columns]
 
-    def learn(self, answers: Answers, walled: NDArray[np.bool_], estimate: Array) -> float:
+    def walled(self, answers: Answers) -> NDArray[np.bool_]:
+        """The pieces that another estimate might give an optimum."""
+        return answers.outcome == (UNBOUNDED if self._by_prices else INFEASIBLE)
+
+    def figures(self, value: float) -> Estimate:
+        """A value of the concave function, as an objective for a progress report."""
+        objective = (value if self._by_prices else -value) / self._cost_scale
+        return lambda: (objective if math.isfinite(value) and value else math.nan, math.nan)
+
+    def learn(self, answers: Answers, estimate: Array) -> float:
         """Take in a round's answers. Returns by how much the cuts so far overrated the estimate."""
-        cuts, arrays = self._master.cuts, self._data.arrays
+        cuts, arrays = self.state.cuts, self._data.arrays
         drop_idle(cuts, CUT_PATIENCE)
-        overrated = add_cuts(cuts, arrays, answers.height, answers.slope, estimate)
+        heights, slopes = self._weight * answers.height, self._weight * answers.slope
+        overrated, walled = add_cuts(cuts, arrays, heights, slopes, estimate), self.walled(answers)
         if walled.any():
             heights, slopes = answers.wall_height, answers.wall_slope
             add_walls(cuts, arrays, walled.view(np.int8), heights, slopes, estimate)
@@ -98,7 +125,7 @@ class MasterProblem:
 
     def propose(self, centre: Array, radius: Array, control: Control) -> Proposal | None:
         """None if walls and master rows shut out the whole region, or if `control` stopped."""
-        master, lp = self._master, Round()
+        master, lp = self.state, Round()
         master.centre = centre
         master.step_down = down = np.maximum(self.lowest - centre, -radius)
         master.step_up = up = np.minimum(self.highest - centre, radius)
@@ -106,21 +133,16 @@ class MasterProblem:
         simplex = lp.simplex
         simplex.method, simplex.trusting = PRIMAL, True
         simplex.dual_tolerance = 1e-9
-        with control.phase("master"):
-            outcome = drive(simplex, control)
-        if outcome != OPTIMAL:
+        if drive(simplex, control) != OPTIMAL:
             return None
         read_round(lp, master)
         first, end = master.fixed.line_count, master.fixed.line_count + 2 * self.link_count
-        step = np.clip(up - simplex.reduced_cost[first:end:2], down, up)
+        refresh(simplex)
+        step = np.clip(simplex.spare.value[: self.link_count], down, up)
         pressed = lp.values[first:end]
         pressure = pressed[::2] * (up == radius) - pressed[1::2] * (down == -radius)
         estimate = np.clip(centre + step, self.lowest, self.highest)
         return Proposal(estimate, lp.bound, pressure, total_work(simplex))
-
-    @property
-    def fixed_status(self) -> NDArray[np.int8]:
-        return self._master.status[: self._master.fixed.line_count]
 
 
 def _submatrix(arranged: Arranged, rows: NDArray, columns: NDArray) -> sp.csc_array:

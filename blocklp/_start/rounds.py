@@ -1,96 +1,92 @@
-"""The rounds: pieces answer an estimate with cuts, and the master moves it within a region."""
+"""The exact rounds: an LP master moves the estimate within a box-shaped trust region."""
 
 from __future__ import annotations
 
 import math
-import os
-from dataclasses import dataclass
 
 import numpy as np
+from knob import E
 
 from blocklp._control import Control, log
-from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, UNBOUNDED
+from blocklp._simplex.outcome import OPTIMAL
 from blocklp._start.crew import Crew
-from blocklp._start.master import Array, MasterProblem, Proposal
-from blocklp._structure.hierarchy import MINUS
+from blocklp._start.master import MasterProblem, Proposal
+from blocklp._start.region import Array, Region
 
-E = lambda k, d: float(os.environ.get(k, d))
-GAP = E("GAP", 1e-9)
-MOST_ROUNDS = int(E("MR", 200))
-WIDEST = 1e9  # times the first radius; a region this wide points to a model without an optimum
-ACCEPTED, TRUSTED = (
-    E("ACC", 1e-4),
-    E("TR", 0.5),
-)  # shares of the promised gain that a step must deliver
-GROW, SHRINK = E("GROW", 2), E("SHR", 0.5)
+MOST_ROUNDS = int(E("MR", 100))
+# Shares of the promised gain: to move the centre, and to widen the region.
+ACCEPTED, TRUSTED = 1e-4, E("TR", 0.5)
+GROWTH = E("GROW", 3)
+MASTER_BURDEN = E(
+    "MB", 6
+)  # the rounds stop paying when the master works this many times the pieces
 
 
-@dataclass
-class Region:
-    centre: Array
-    radius: Array
-    value: float = -math.inf  # of the concave function at the centre
-
-    def judge(self, proposal: Proposal, value: float) -> None:
-        """Move the centre to a better estimate, and resize by how well the cuts foretold it."""
-        step = np.abs(proposal.estimate - self.centre)
-        if self.value == -math.inf:
-            self.centre, self.value = proposal.estimate, value
-            return
-        promised = proposal.bound - self.value
-        share = (value - self.value) / promised if promised > 0 else 1.0
-        if share >= ACCEPTED:
-            self.centre, self.value = proposal.estimate, value
-        if share >= TRUSTED:
-            self.radius = self.radius * np.where(proposal.pressure != 0, GROW, E("IN", 1))
-        elif share < E("BAD", 0) and value > -math.inf:
-            self.radius = self.radius * SHRINK
-
-
-def run_rounds(
-    sign: int, crew: Crew, master: MasterProblem, region: Region, control: Control
+def settle(
+    crew: Crew, master: MasterProblem, region: Region, gap: float, control: Control
 ) -> Array:
-    """Returns the estimate at which the pieces were last solved."""
-    estimate, proposal, widest = region.centre, None, WIDEST * region.radius.max(initial=0.0)
-    wall_outcome = UNBOUNDED if sign == MINUS else INFEASIBLE
+    """Returns the estimate that the pieces last saw."""
+    estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
+    radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(MOST_ROUNDS):
         answers = crew.solve(estimate)
         if answers is None:
             return estimate
-        control.stats.rounds += 1
-        walled = answers.outcome == wall_outcome
-        # A piece that fails for any estimate leaves the verdict to the full simplex.
-        if master.link_count == 0 or not (walled | (answers.outcome == OPTIMAL)).all():
-            return estimate
-        overrated = master.learn(answers, walled, estimate)
-        if proposal is not None:
-            value = -math.inf if walled.any() else proposal.bound - overrated
-            log.debug(
-                "round %d: value %.10g gap %.1e radius %.2e pressed %d walls %d pivots %d work %.1f master %.1f cuts %d",
-                control.stats.rounds,
-                value,
-                overrated / (1 + abs(proposal.bound)),
-                np.median(region.radius),
-                np.count_nonzero(proposal.pressure),
-                walled.sum(),
-                answers.iterations,
-                answers.work / 1e6,
-                proposal.work / 1e6,
-                master._master.cuts.slopes.line_count,
-            )
-            slack = overrated + np.abs(proposal.pressure) @ region.radius * 1e3
-            if not walled.any() and slack <= GAP * (1 + abs(value)):
-                return estimate
-            region.judge(proposal, value)
-        proposal = None
-        while proposal is None and region.radius.max() < widest and not control.should_stop():
-            with control.phase("master"):
-                proposal = master.propose(region.centre, region.radius, control)
-            if proposal is None:
-                region.radius = 8 * region.radius
+        walled = master.walled(answers)
+        if not (walled | (answers.outcome == OPTIMAL)).all():
+            return estimate  # no estimate can help that piece; the full simplex gives the verdict
+        with control.phase("master"):
+            overrated = master.learn(answers, estimate)
+            credit += MASTER_BURDEN * answers.work
+            if proposal is not None:
+                value = -math.inf if walled.any() else proposal.bound - overrated
+                log.debug(
+                    "round %d: value %.10g gap %.1e radius %.2e pressed %d walls %d pivots %d work %.1f master %.1f",
+                    control.stats.rounds,
+                    value,
+                    overrated / (1 + abs(proposal.bound)),
+                    np.median(radius),
+                    np.count_nonzero(proposal.pressure),
+                    walled.sum(),
+                    answers.iterations,
+                    answers.work / 1e6,
+                    proposal.work / 1e6,
+                )
+                # What the region holds back is judged as if it were much wider.
+                doubt = overrated + 30 * float(np.abs(proposal.pressure) @ radius)
+                if not walled.any() and doubt <= gap * (1 + abs(value)):
+                    return estimate
+                share = _kept_share(proposal, best, value)
+                if share >= ACCEPTED:
+                    region.centre, best = estimate, value
+                if share >= TRUSTED:
+                    radius[proposal.pressure != 0] *= GROWTH
+                elif share < 0 and not walled.any():
+                    radius[master.is_tied] /= 2
+                credit -= proposal.work
+            proposal = _propose(master, region, radius, best, control) if credit > 0 else None
         if proposal is None:
             break
         estimate = proposal.estimate
     if not control.stopped:
         crew.solve(region.centre)
     return region.centre
+
+
+def _kept_share(proposal: Proposal, best: float, value: float) -> float:
+    """Until an estimate suits every piece, each new one becomes the centre."""
+    if best == -math.inf:
+        return ACCEPTED
+    return (value - best) / (proposal.bound - best) if proposal.bound > best else 1.0
+
+
+def _propose(
+    master: MasterProblem, region: Region, radius: Array, best: float, control: Control
+) -> Proposal | None:
+    """Widens the region for as long as the walls and the master's rows shut all of it out."""
+    while radius.min() <= region.widest and not control.should_stop(master.figures(best)):
+        proposal = master.propose(region.centre, radius, control)
+        if proposal is not None:
+            return proposal if np.abs(proposal.estimate).max() <= 10 * region.widest else None
+        radius[master.is_tied] *= 8
+    return None

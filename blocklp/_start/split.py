@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
+from knob import E
 from numpy.typing import NDArray
 
 from blocklp._jit import Flags, Ints, kernel
@@ -15,9 +15,12 @@ from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, Hierarchy
 
 MASTER, RELAXED = -1, -2
 SMALLEST_PIECE, MOST_PIECES = 48, 4096  # smaller subtrees are bundled, to bound the overhead
-NARROW_PIECES = int(os.environ.get("NP", 32))
-ENOUGH_SCENARIOS = int(os.environ.get("ES", 16))
-LARGEST_DEEP_MASTER = int(os.environ.get("LM", 2000))  # columns
+NARROW_PIECES = int(E("NP", 32))
+SMALL_SCENARIO = int(
+    E("ES", 2000)
+)  # variables; a tree is cut ever deeper until its subtrees are this small
+LARGEST_DEEP_MASTER = int(E("LM", 4000))  # columns; or until the part above them is this large
+MOST_LINKS_PER_PIECE = 64  # with more, a few cuts a round say too little about the prices
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,39 @@ class Split:
         return len(self.sizes)
 
 
-def choose_split(arranged: Arranged, hierarchy: Hierarchy) -> Split | None:
-    """The split whose largest part is smallest; None if no split gives two pieces."""
-    own = hierarchy.row_counts + hierarchy.col_counts
-    splits = []
-    for sign in (MINUS, PLUS):
-        head, relaxed = _cut(hierarchy, sign)
-        if (head >= 0).any():
-            splits.append(_as_split(arranged, hierarchy, sign, _bundled(head, own), relaxed))
-    splits = [split for split in splits if split.piece_count > 1]
-    return min(splits, key=lambda s: max(s.sizes.max(), own.sum() - s.sizes.sum()), default=None)
+@dataclass(frozen=True)
+class Plan:
+    """A split by blocks, before rows and columns are placed."""
+
+    sign: int
+    piece: NDArray[np.int32]  # by block; or MASTER
+    relaxed: NDArray[np.bool_]  # the blocks whose rows are left out
+    parts: NDArray[np.int64]  # by block: a large narrow one is really a block for each row
+    largest: int  # variables in the largest piece, or in the master
+    pays: bool
+
+
+def plan_split(hierarchy: Hierarchy) -> Plan | None:
+    """The plan whose largest part is smallest; None if none gives two pieces."""
+    plans = [plan for sign in (MINUS, PLUS) if (plan := _plan(hierarchy, sign))]
+    return min(plans, key=lambda plan: plan.largest, default=None)
+
+
+def _plan(hierarchy: Hierarchy, sign: int) -> Plan | None:
+    rows, columns = hierarchy.row_counts, hierarchy.col_counts
+    head, relaxed = _cut(hierarchy, sign)
+    if not (head >= 0).any():
+        return None
+    piece = _bundled(head, rows + columns)
+    narrow = (hierarchy.tag == NARROW) & (hierarchy.row_wise == 0) & (head == np.arange(len(head)))
+    parts = np.where(narrow, np.minimum(NARROW_PIECES * rows // max(rows.sum(), 1) + 1, rows), 1)
+    parts[parts < 4] = 1
+    sizes = np.bincount(piece + 1, (rows + columns) / parts)
+    count = len(sizes) - 1 + int((parts - 1).sum())
+    links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
+    is_light = sign == PLUS or links <= MOST_LINKS_PER_PIECE * count
+    pays = bool(is_light and 2 * sizes.max() <= 1.2 * (rows + columns).sum())
+    return Plan(sign, piece, relaxed, parts, int(sizes.max()), pays) if count > 1 else None
 
 
 def _cut(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
@@ -71,7 +97,8 @@ def _cut(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np
         heads = head == np.arange(count)
         deeper = heads & branches
         too_large = columns[(head == MASTER) | deeper].sum() > LARGEST_DEEP_MASTER
-        enough = heads.sum() >= ENOUGH_SCENARIOS or (too_large and heads.sum() > 1)
+        size = (columns + hierarchy.row_counts)[head >= 0].sum() / max(heads.sum(), 1)
+        enough = heads.sum() > 1 and (too_large or size <= SMALL_SCENARIO)
         if not deeper.any() or (sign == PLUS and enough):
             return head, relaxed & (head == MASTER)
         opened[branches if sign == MINUS else deeper] = True
@@ -110,38 +137,27 @@ def _fill_bundles(sizes: Ints, wanted: int, piece: Ints) -> None:
         filled += size
 
 
-def _as_split(
-    arranged: Arranged,
-    hierarchy: Hierarchy,
-    sign: int,
-    piece: NDArray[np.int32],
-    relaxed: NDArray[np.bool_],
-) -> Split:
-    rows = np.where(relaxed, RELAXED, piece)[hierarchy.row_home]
-    piece_of = np.concatenate((piece[hierarchy.col_home], rows), dtype=np.int32)
-    # A large narrow block is really one block for each row.
-    alone = np.bincount(piece + 1)[piece + 1] == 1
-    narrow = (hierarchy.tag == NARROW) & (hierarchy.row_wise == 0) & (piece >= 0) & alone
-    row_counts, count = hierarchy.row_counts, int(piece.max()) + 1
-    for block in np.flatnonzero(narrow & (NARROW_PIECES * row_counts > 2 * len(rows))):
-        parts = min(NARROW_PIECES * row_counts[block] // len(rows) + 1, row_counts[block])
-        first = int(np.searchsorted(hierarchy.row_home, block))
-        _slice_narrow(arranged.columns, piece_of, first, row_counts[block], parts, count)
-        count += parts - 1
-    return Split(sign, piece_of, np.bincount(piece_of + 2, minlength=count + 2)[2:])
+def apply_plan(arranged: Arranged, hierarchy: Hierarchy, plan: Plan) -> Split:
+    rows = np.where(plan.relaxed, RELAXED, plan.piece)[hierarchy.row_home]
+    piece_of = np.concatenate((plan.piece[hierarchy.col_home], rows), dtype=np.int32)
+    count = int(plan.piece.max()) + 1
+    for block in np.flatnonzero(plan.parts > 1):
+        first_row, end_row = np.searchsorted(hierarchy.row_home, (block, block + 1))
+        first, end = np.searchsorted(hierarchy.col_home, (block, block + 1))
+        part = np.arange(end_row - first_row) * plan.parts[block] // (end_row - first_row)
+        logicals = piece_of[arranged.column_count :]
+        logicals[first_row:end_row] = np.where(part == 0, plan.piece[block], count + part - 1)
+        _follow_rows(arranged.columns, piece_of, first, end, first_row, end_row)
+        count += int(plan.parts[block]) - 1
+    return Split(plan.sign, piece_of, np.bincount(piece_of + 2, minlength=count + 2)[2:])
 
 
 @kernel
-def _slice_narrow(
-    columns: Matrix, piece_of: Ints, first_row: int, rows: int, parts: int, first_new: int
+def _follow_rows(
+    columns: Matrix, piece_of: Ints, first: int, end: int, first_row: int, end_row: int
 ) -> None:
-    n = columns.line_count - columns.width
-    whole = piece_of[n + first_row]
-    for k in range(rows):
-        part = k * parts // rows
-        piece_of[n + first_row + k] = whole if part == 0 else first_new + part - 1
-    for j in range(n):
-        if piece_of[j] == whole:
-            for i in columns.index[columns.start[j] : columns.start[j + 1]]:
-                if first_row <= i < first_row + rows:
-                    piece_of[j] = piece_of[n + i]
+    """Put each column of a narrow block in the piece of its one row there."""
+    for j in range(first, end):
+        for i in columns.index[columns.start[j] : columns.start[j + 1]]:
+            if first_row <= i < end_row:
+                piece_of[j] = piece_of[columns.line_count - columns.width + i]

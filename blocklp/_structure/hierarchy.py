@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,12 +62,12 @@ class Hierarchy:
         found[self.sign[1:], self.parent[1:]] = True
         return found
 
-    @property
+    @cached_property
     def row_counts(self) -> NDArray[np.int64]:
         """How many rows are at home in each block."""
         return np.bincount(self.row_home, minlength=self.block_count)
 
-    @property
+    @cached_property
     def col_counts(self) -> NDArray[np.int64]:
         """How many columns are at home in each block."""
         return np.bincount(self.col_home, minlength=self.block_count)

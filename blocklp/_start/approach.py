@@ -1,0 +1,106 @@
+"""The first rounds: a proximal bundle method brings the estimate near the optimum."""
+
+from __future__ import annotations
+
+import numpy as np
+from knob import E
+
+from blocklp._control import Control, log
+from blocklp._simplex.outcome import OPTIMAL
+from blocklp._start.crew import Crew
+from blocklp._start.master import MasterProblem
+from blocklp._start.proximal import Proximal, begin_sweeps, pool_value, sweep
+from blocklp._start.region import Array, Region
+
+MOST_ROUNDS = int(E("AR", 80))
+# Shares of the promised gain: to move the centre, and to lengthen the step.
+ACCEPTED, TRUSTED = 0.01, E("PG", 0.7)
+MOST_GROWTH = E("PM", 3)
+MASTER_GAP = E(
+    "QG", 0.2
+)  # the master is solved until its own gap is this share of the promised gain
+MUDDLED_ROUNDS = E("MU", 3)  # rounds with a master that could not be solved, before giving up
+
+
+def approach(
+    crew: Crew, master: MasterProblem, region: Region, gap: float, control: Control
+) -> Array | None:
+    """Move `region` towards the optimum. Returns the estimate that the pieces last saw.
+
+    None means that the solve was stopped, or that a piece had no optimum, which only the LP master
+    can deal with.
+    """
+    state, estimate = master.state, region.centre
+    proximal = Proximal(master=state, lowest=master.lowest, highest=master.highest)
+    proximal.fixed_value = np.clip(0.0, state.fixed_lower, state.fixed_upper)
+    proximal.estimate = estimate.copy()
+    value = promised = unsolved = 0.0
+    muddled = 0
+    for count in range(MOST_ROUNDS):
+        answers = crew.solve(estimate)
+        if answers is None or (answers.outcome != OPTIMAL).any():
+            return None
+        with control.phase("master"):
+            overrated = master.learn(answers, estimate)
+            log.debug(
+                "approach %d: base %.10g promised %.1e over %.1e reach %.2e step %.2e pivots %d work %.1f master %.1f",
+                count,
+                value,
+                promised / (1 + abs(value)),
+                overrated / (1 + abs(value)),
+                region.reach,
+                region.radius,
+                answers.iterations,
+                answers.work / 1e6,
+                proximal.work / 1e6,
+            )
+            if count == 0:
+                state.centre = estimate
+                begin_sweeps(proximal)
+                region.reach = region.reach or _first_reach(proximal, region)
+            else:
+                share = 1 - overrated / promised if promised > 0 else -1.0
+                muddled += unsolved > promised
+                _judge(region, estimate, share, unsolved > promised)
+                near = share <= TRUSTED and max(promised, overrated) <= gap * (1 + abs(value))
+                if near or muddled >= MUDDLED_ROUNDS or region.radius > region.widest:
+                    break
+            if count == MOST_ROUNDS - 1 or control.should_stop(master.figures(value)):
+                break
+            value, promised, unsolved = _solve_master(
+                proximal, region, int(E("SB", 1) * answers.work)
+            )
+            estimate = proximal.estimate.copy()
+    return estimate
+
+
+def _first_reach(proximal: Proximal, region: Region) -> float:
+    """A first step of about the region's size, for the links that are out of balance."""
+    state, load = proximal.master, proximal.load
+    excess = np.abs(np.clip(load, state.row_lower, state.row_upper) - load)
+    return region.radius / float(np.sqrt(np.mean(excess[excess > 0] ** 2))) if excess.any() else 1.0
+
+
+def _judge(region: Region, estimate: Array, share: float, muddled: bool) -> None:
+    """Set the next step's length by the share of its promise that this one kept."""
+    region.radius = max(float(np.abs(estimate - region.centre).max()), 0.3 * region.radius)
+    if share > ACCEPTED:
+        region.centre = estimate
+    if muddled or share < 0:
+        region.reach /= 2
+    elif share > TRUSTED:
+        region.reach *= 0.5 / max(1 - share, 0.5 / MOST_GROWTH)
+
+
+def _solve_master(proximal: Proximal, region: Region, work: int) -> tuple[float, float, float]:
+    """Returns the value at the centre, the gain that the cuts promise, and the master's own gap."""
+    proximal.master.centre, proximal.reach = region.centre, region.reach
+    begin_sweeps(proximal)
+    work_limit, unsolved = proximal.work + work, 0.0
+    while True:
+        for _ in range(3):
+            unsolved = sweep(proximal, unsolved)
+        value = pool_value(proximal, region.centre)
+        promised = pool_value(proximal, proximal.estimate) - value
+        if unsolved <= MASTER_GAP * abs(promised) or proximal.work > work_limit:
+            return value, promised, unsolved

@@ -1,0 +1,66 @@
+"""Starting bases that pieces of the same shape share."""
+
+from __future__ import annotations
+
+import numpy as np
+from knob import E
+from numpy.typing import NDArray
+
+from blocklp._control import Control
+from blocklp._start.crew import LocalCrew, batch_data
+from blocklp._start.piece_data import PieceData
+from blocklp._start.region import Array
+from blocklp._structure.hierarchy import MINUS
+
+COLD = -1
+MOST_LEADERS = 16
+SMALLEST_SAMPLE, SHORTEST_STRIDE, LONGEST_STRIDE = int(E("SS", 8)), 4, int(E("LS", 32))
+
+
+def _shapes(data: PieceData) -> NDArray[np.int64]:
+    return np.diff(data.arrays.first_variable).astype(np.int64) << 32 | data.arrays.row_count
+
+
+def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArray[np.int8]:
+    """Solve the first piece of each common shape, and start the others from its basis."""
+    arrays, first = data.arrays, data.arrays.first_variable
+    status = np.full(first[-1], COLD, np.int8)
+    _, leaders, kind, counts = np.unique(_shapes(data), True, True, True)
+    for shape in np.argsort(-counts, kind="stable")[:MOST_LEADERS]:
+        leader = int(leaders[shape])
+        lengths = np.diff(arrays.line_end[first[leader] : first[leader + 1]], prepend=0)
+        # A network finds a better start by itself.
+        if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
+            crew = LocalCrew([batch_data(data, leader, leader + 1, status, control)], 1, control)
+            crew.answer(estimate)
+            basis = crew.finish()
+            for start in first[:-1][kind == shape].tolist():
+                status[start : start + len(basis)] = basis
+    return status
+
+
+def sample_of(data: PieceData) -> NDArray[np.int64] | None:
+    """One scenario from each run of them, if a sample can stand for all."""
+    arrays, shapes = data.arrays, _shapes(data)
+    touches = np.bincount(arrays.link)
+    if arrays.sign == MINUS or not touches.any() or (shapes != shapes[0]).mean() > 0.1:
+        return None
+    stride = min(int(touches[touches > 0].min()) // SMALLEST_SAMPLE, LONGEST_STRIDE)
+    if stride < SHORTEST_STRIDE:
+        return None
+    # Scenarios are often listed as a cross product, with which a fixed stride would beat.
+    runs = np.arange(len(shapes) // stride)
+    return stride * runs + (stride * (runs * 0.6180339887 % 1)).astype(np.int64)
+
+
+def sample_statuses(
+    data: PieceData, chosen: NDArray[np.int64], bases: NDArray[np.int8]
+) -> NDArray[np.int8]:
+    """Give each piece the basis of the nearest sampled one, if their shapes agree."""
+    first, shapes = data.arrays.first_variable, _shapes(data)
+    status = np.full(first[-1], COLD, np.int8)
+    parts = np.split(bases, np.cumsum(np.diff(first)[chosen])[:-1])
+    nearest = np.searchsorted((chosen[1:] + chosen[:-1]) / 2, np.arange(len(shapes)))
+    for piece in np.flatnonzero(shapes == shapes[chosen[nearest]]).tolist():
+        status[first[piece] : first[piece + 1]] = parts[nearest[piece]]
+    return status
