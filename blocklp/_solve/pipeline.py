@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +17,15 @@ from blocklp._analysis.certificates import (
     proves_infeasible,
 )
 from blocklp._control import Control, log
-from blocklp._lp import Lp, Vertex
+from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._simplex.state import DUAL, PRIMAL
 from blocklp._solve.engine import Engine
 from blocklp._start.cold import has_structured_start
 from blocklp._structure.hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    from blocklp._presolve.driver import Presolved
 
 # Errors are first held nearly to the absolute tolerance. If no attempt gets there, they may be
 # relative to the size of the terms that they come from.
@@ -73,10 +77,8 @@ def _solve_reduced(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Ans
     with control.phase("setup"):
         engine = Engine(reduced.lp, reduced.hierarchy, options)
         offset = control.offset
-        if options.callback is not None:  # the constant that presolve moved out of the objective
-            origin = engine.vertex()
-            moved = lp.cost @ reduced.postsolve(origin).x - reduced.lp.cost @ origin.x
-            control.offset += control.sense * moved
+        if options.callback is not None:
+            control.offset += control.sense * _moved_constant(lp, reduced)
     outcome = engine.run(control)
     control.offset = offset
     with control.phase("postsolve"):
@@ -85,6 +87,14 @@ def _solve_reduced(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Ans
         if outcome == OPTIMAL and _is_optimal(lp, vertex, engine, control, STRICT):
             return Answer("optimal", vertex)
     return Answer(control.stopped, vertex)
+
+
+def _moved_constant(lp: Lp, reduced: Presolved) -> float:
+    """What presolve took out of the objective, found by comparing the two at any one point."""
+    small = reduced.lp
+    x = np.clip(0.0, small.col_lower, small.col_upper)
+    point = Vertex(x, np.zeros(small.shape[0]), np.full(sum(small.shape), BASIC, np.int8))
+    return float((lp.cost * reduced.postsolve(point).x).sum() - (small.cost * x).sum())
 
 
 def _sizes(reduced: Lp, lp: Lp) -> tuple[int, int, int, int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,22 @@ from numpy.typing import NDArray
 from blocklp._control import SLICE, UNLIMITED
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._start.piece_data import PieceArrays
-from blocklp._start.pieces import Pieces, prepare_pieces, solve_pieces, write_statuses
+from blocklp._start.pieces import (
+    Pieces,
+    prepare_pieces,
+    read_statuses,
+    solve_pieces,
+    write_statuses,
+)
+from blocklp._structure.hierarchy import PLUS
 
-ANSWER_FIELDS = "outcome", "height", "slope", "wall_height", "wall_slope"
+
+class Question(NamedTuple):
+    estimate: NDArray[np.float64]
+    rewind: NDArray[np.int32] | None = None  # by piece: the round whose basis it starts from
 
 
-@dataclass(frozen=True)
-class Answers:
+class Answers(NamedTuple):
     """The pieces' cuts and walls at one estimate, laid out as in `Pieces`."""
 
     outcome: NDArray[np.int8]
@@ -28,64 +37,76 @@ class Answers:
     wall_slope: NDArray[np.float64]
     iterations: int
     work: int
+    round: int
 
     @classmethod
     def joined(cls, parts: list[Answers]) -> Answers:
-        arrays = (np.concatenate([getattr(p, name) for p in parts]) for name in ANSWER_FIELDS)
-        counts = sum(p.iterations for p in parts), sum(p.work for p in parts)
-        return cls(*arrays, *counts)  # type: ignore[call-arg, arg-type]
+        *arrays, iterations, work, rounds = zip(*parts, strict=True)
+        return cls._make((*map(np.concatenate, arrays), sum(iterations), sum(work), rounds[0]))
 
 
 @dataclass(frozen=True)
 class BatchData:
+    first_piece: int
     fields: dict[str, Any]  # of a `PieceArrays`
     start_status: NDArray[np.int8]
     primal_tolerance: float
     dual_tolerance: float
 
+    def logical_statuses(self) -> NDArray[np.int8]:
+        rows = self.fields["row_count"]
+        counts = np.column_stack((np.diff(self.fields["first_variable"]) - rows, rows)).ravel()
+        return np.repeat(np.tile(np.array([AT_LOWER, BASIC], np.int8), len(rows)), counts)
+
 
 class Batch:
     def __init__(self, data: BatchData) -> None:
-        fields = {
-            name: np.require(value, requirements="CW") if np.ndim(value) else value
-            for name, value in data.fields.items()
-        }
+        self._data = data
         self.pieces = Pieces(
-            arrays=PieceArrays(**fields),
-            start_status=np.require(data.start_status, requirements="CW"),
+            arrays=PieceArrays(**data.fields),
+            start_status=data.start_status,
             primal_tolerance=data.primal_tolerance,
             dual_tolerance=data.dual_tolerance,
         )
         prepare_pieces(self.pieces)
+        self._status = data.logical_statuses()
+        self._rounds = 0
+        # Under PLUS, by round: the variables whose status it changed, and what they were before.
+        self._changes: list[tuple[NDArray[np.intp], NDArray[np.int8]]] = []
 
     def solve(
-        self,
-        estimate: NDArray[np.float64],
-        pivots_allowed: Callable[[int], int] = lambda made: UNLIMITED,
+        self, question: Question, pivots_allowed: Callable[[int], int] = lambda made: UNLIMITED
     ) -> Answers | None:
         """Between slices, `pivots_allowed` hears of new pivots; a negative answer gives None."""
         pieces = self.pieces
+        if question.rewind is not None:
+            self._rewind(question.rewind[self._data.first_piece :])
         first_iterations, first_work = pieces.iterations, pieces.work
         allowed, done = pivots_allowed(0), False
         while allowed >= 0 and not done:
             before = pieces.iterations
-            done = solve_pieces(pieces, estimate, SLICE, allowed)
-            stuck = allowed == 0 and not done
-            allowed = pivots_allowed(pieces.iterations - before)
-            allowed = -1 if stuck else allowed
+            done = solve_pieces(pieces, question.estimate, SLICE, allowed)
+            allowed = pivots_allowed(pieces.iterations - before) if allowed else -1
         if not done:
             return None
-        arrays = (getattr(pieces, name).copy() for name in ANSWER_FIELDS)
-        counts = pieces.iterations - first_iterations, pieces.work - first_work
-        return Answers(*arrays, *counts)  # type: ignore[call-arg, arg-type]
+        if pieces.arrays.sign == PLUS:
+            old = self._status.copy()
+            changed = np.flatnonzero(self.statuses() != old)
+            self._changes.append((changed, old[changed]))
+        self._rounds += 1
+        arrays = pieces.outcome, pieces.height, pieces.slope, pieces.wall_height, pieces.wall_slope
+        counts = pieces.iterations - first_iterations, pieces.work - first_work, self._rounds - 1
+        return Answers._make((*map(np.copy, arrays), *counts))
+
+    def _rewind(self, rounds: NDArray[np.int32]) -> None:
+        status, first = self._status.copy(), self.pieces.arrays.first_variable
+        for undone in range(self._rounds - 1, 0, -1):
+            changed, old = self._changes[undone]
+            wanted = rounds[np.searchsorted(first, changed, "right") - 1] < undone
+            status[changed[wanted]] = old[wanted]
+        read_statuses(self.pieces, status)
 
     def statuses(self) -> NDArray[np.int8]:
         """By the pieces' variables. A piece that was not reached has its logical basis."""
-        status = logical_statuses(self.pieces.arrays.first_variable, self.pieces.arrays.row_count)
-        write_statuses(self.pieces, status)
-        return status
-
-
-def logical_statuses(first: NDArray[np.int32], rows: NDArray[np.int32]) -> NDArray[np.int8]:
-    counts = np.column_stack((np.diff(first) - rows, rows)).ravel()
-    return np.repeat(np.tile(np.array([AT_LOWER, BASIC], np.int8), len(rows)), counts)
+        write_statuses(self.pieces, self._status)
+        return self._status

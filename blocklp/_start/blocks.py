@@ -63,12 +63,12 @@ def _search(
         estimate: Array | None = None
         if not master.is_tied.any() and (by_prices or master.link_count == 0):
             crew.solve(estimate := region.centre)
-        elif master.suits_proximal:
+        elif master.suits_proximal and not region.is_near:
             estimate = approach(
                 crew, master, region, PRICE_GAP if by_prices else ROUGH_GAP, control
             )
-        if estimate is None or (master.is_exact and master.link_count and not by_prices):
-            gap = VALUE_GAP if master.is_exact else ROUGH_GAP
+        if estimate is None or (master.link_count and not by_prices):
+            gap = VALUE_GAP
             estimate = settle(crew, master, region, gap, control)
     finally:
         status[data.variable] = crew.finish()
@@ -93,5 +93,8 @@ def _first_statuses(
     _search(
         sample, master, region, leader_statuses(sample, region.centre, control), status, control
     )
-    region.radius = max(region.radius, E("SR", 0.02) * float(np.abs(region.centre).mean()))
+    region.radius = E("SR", 0.02) * (
+        float(np.abs(region.centre[master.is_tied]).mean()) or region.radius
+    )
+    region.is_near = True
     return sample_statuses(data, chosen, status[sample.variable])

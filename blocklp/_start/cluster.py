@@ -1,7 +1,7 @@
 """The rounds on a Dask cluster.
 
 Each batch's data goes to a worker once, and its bases and factors stay there. A task carries only
-the estimates so far, so that a batch lost with its worker can be replayed elsewhere, to the same
+the questions so far, so that a batch lost with its worker can be replayed elsewhere, to the same
 state.
 """
 
@@ -17,9 +17,8 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._errors import InputError
-from blocklp._start.batch import Answers, Batch, BatchData, logical_statuses
+from blocklp._start.batch import Answers, Batch, BatchData, Question
 from blocklp._start.crew import POLL_SECONDS, Crew
-from blocklp._start.region import Array
 
 MOST_LOSSES = 5  # of one batch in one round
 WORKER_WAIT = 30.0  # seconds
@@ -31,27 +30,29 @@ class Resident:
     def __init__(self, data: BatchData) -> None:
         self.data, self.lock = data, threading.Lock()
         self.batch: Batch | None = None
-        self.answers: list[Answers | None] = []
+        self.answered = 0
+        self.last: Answers | None = None
 
     def __reduce__(self) -> tuple[type, tuple[BatchData]]:
         return Resident, (self.data,)
 
-    def caught_up(self, estimates: list[Array]) -> Batch:
+    def caught_up(self, questions: list[Question]) -> Batch:
         self.batch = batch = self.batch or Batch(self.data)
-        for estimate in estimates[len(self.answers) :]:
-            self.answers = [None] * len(self.answers) + [batch.solve(np.array(estimate))]
+        for question in questions[self.answered :]:
+            self.last = batch.solve(question)
+            self.answered += 1
         return batch
 
 
-def _answer(resident: Resident, estimates: list[Array]) -> Answers | None:
+def _answer(resident: Resident, questions: list[Question]) -> Answers | None:
     with resident.lock:
-        resident.caught_up(estimates)
-        return resident.answers[-1]
+        resident.caught_up(questions)
+        return resident.last
 
 
-def _statuses(resident: Resident, estimates: list[Array]) -> NDArray[np.int8]:
+def _statuses(resident: Resident, questions: list[Question]) -> NDArray[np.int8]:
     with resident.lock:
-        return resident.caught_up(estimates).statuses()
+        return resident.caught_up(questions).statuses()
 
 
 def thread_count(client: Any) -> int:
@@ -67,11 +68,11 @@ class ClusterCrew(Crew):
         super().__init__(control)
         self._data, self._client = data, client
         self._residents: list[Any] = [None] * len(data)
-        self._estimates: list[Array] = []
+        self._questions: list[Question] = []
         self._in_round = False
 
-    def answer(self, estimate: Array) -> list[Answers | None]:
-        self._estimates = [*self._estimates, estimate]
+    def answer(self, question: Question) -> list[Answers | None]:
+        self._questions = [*self._questions, question]
         self._in_round = True
         parts = self._on_every_batch(_answer)
         self._in_round = any(part is None for part in parts)
@@ -84,14 +85,12 @@ class ClusterCrew(Crew):
         self._residents = []
         return np.concatenate(
             [
-                logical_statuses(data.fields["first_variable"], data.fields["row_count"])
-                if part is None
-                else part
+                data.logical_statuses() if part is None else part
                 for data, part in zip(self._data, parts, strict=True)
             ]
         )
 
-    def _on_every_batch(self, task: Callable[[Resident, list[Array]], Any]) -> list[Any]:
+    def _on_every_batch(self, task: Callable[[Resident, list[Question]], Any]) -> list[Any]:
         from distributed import KilledWorker
 
         results: list[Any] = [None] * len(self._data)
@@ -113,11 +112,11 @@ class ClusterCrew(Crew):
                 running[number] = self._submit(task, number)
         return results
 
-    def _submit(self, task: Callable[[Resident, list[Array]], Any], number: int) -> Any:
+    def _submit(self, task: Callable[[Resident, list[Question]], Any], number: int) -> Any:
         resident = self._residents[number]
         if resident is None or resident.status != "finished":
             resident = self._residents[number] = self._send(number)
-        return self._client.submit(task, resident, self._estimates, pure=False)
+        return self._client.submit(task, resident, self._questions, pure=False)
 
     def _send(self, number: int) -> Any:
         for attempt in range(MOST_LOSSES + 1):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import UNLIMITED, Control
-from blocklp._start.batch import Answers, Batch, BatchData
+from blocklp._start.batch import Answers, Batch, BatchData, Question
 from blocklp._start.piece_data import PieceData
 from blocklp._start.region import Array
 
@@ -28,9 +28,9 @@ class Crew:
         self.control = control
         self.last: Answers | None = None
 
-    def solve(self, estimate: Array) -> Answers | None:
+    def solve(self, estimate: Array, rewind: NDArray[np.int32] | None = None) -> Answers | None:
         """One round. None if the solve was told to stop first."""
-        parts = self.answer(estimate)
+        parts = self.answer(Question(estimate, rewind))
         done = [part for part in parts if part is not None]
         if len(done) < len(parts):
             self.control.should_stop()
@@ -39,7 +39,7 @@ class Crew:
         self.last = Answers.joined(done)
         return self.last
 
-    def answer(self, estimate: Array) -> list[Answers | None]:
+    def answer(self, question: Question) -> list[Answers | None]:
         raise NotImplementedError
 
     def finish(self) -> NDArray[np.int8]:
@@ -54,10 +54,10 @@ class LocalCrew(Crew):
         self._pool = ThreadPoolExecutor(threads, "blocklp") if threads > 1 else None
         self._finishing, self._counted = False, 0
 
-    def answer(self, estimate: Array) -> list[Answers | None]:
+    def answer(self, question: Question) -> list[Answers | None]:
         if self._pool is None:
-            return [batch.solve(estimate, self._allowed_here) for batch in self._batches]
-        futures = [self._pool.submit(b.solve, estimate, self._allowed_there) for b in self._batches]
+            return [batch.solve(question, self._allowed_here) for batch in self._batches]
+        futures = [self._pool.submit(b.solve, question, self._allowed_there) for b in self._batches]
         waiting = True
         while waiting:
             waiting = bool(wait(futures, POLL_SECONDS).not_done)
@@ -111,6 +111,7 @@ def batch_data(
 ) -> BatchData:
     first, options = data.arrays.first_variable, control.options
     return BatchData(
+        begin,
         data.portion(begin, end),
         start[first[begin] : first[end]],
         PIECE_TOLERANCE * options.primal_tolerance,

@@ -19,6 +19,8 @@ class Cuts(Struct):
     status: Ints  # in the last master
     weight: Floats  # likewise
     idle: Ints  # masters in a row in which it was nonbasic
+    round: Ints  # in which it was made
+    current_round: int
     group_start: Ints  # the first piece of each group
     lowest: Floats  # by group: the least of its cuts at the estimate
     sum: Vector
@@ -48,13 +50,14 @@ def _add(cuts: Cuts, group: int, height: float, scale: float) -> None:
     cuts.weight = grown_floats(cuts, cuts.weight, cut + 1)
     cuts.group = grown_ints(cuts, cuts.group, cut + 1)
     cuts.status = grown_ints(cuts, cuts.status, cut + 1)
+    cuts.round = grown_ints(cuts, cuts.round, cut + 1)
     cuts.idle = grown_ints(cuts, cuts.idle, cut + 1)
     for link in cuts.sum.index[: cuts.sum.count]:
         if abs(cuts.sum.value[link]) > 1e-13:
             slopes.index[used], slopes.value[used] = link, scale * cuts.sum.value[link]
             used += 1
     slopes.start[cut + 1], slopes.line_count = used, cut + 1
-    cuts.height[cut], cuts.group[cut] = scale * height, group
+    cuts.height[cut], cuts.group[cut], cuts.round[cut] = scale * height, group, cuts.current_round
     cuts.status[cut], cuts.weight[cut], cuts.idle[cut] = AT_LOWER, 0.0, 0
 
 
@@ -133,5 +136,6 @@ def drop_idle(cuts: Cuts, patience: int) -> None:
             idle,
         )
         cuts.status[kept], cuts.weight[kept] = cuts.status[cut], cuts.weight[cut]
+        cuts.round[kept] = cuts.round[cut]
         kept += 1
     slopes.start[kept], slopes.line_count = used, kept

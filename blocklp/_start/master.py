@@ -20,7 +20,7 @@ from blocklp._simplex.running import drive
 from blocklp._simplex.state import PRIMAL
 from blocklp._sparse import as_matrix, new_vector
 from blocklp._start.batch import Answers
-from blocklp._start.cuts import Cuts, add_cuts, add_walls, drop_idle, prepare_cuts
+from blocklp._start.cuts import WALL, Cuts, add_cuts, add_walls, drop_idle, prepare_cuts
 from blocklp._start.master_lp import Master, Round, build_round, read_round
 from blocklp._start.piece_data import PieceData
 from blocklp._start.region import Array
@@ -49,7 +49,8 @@ class MasterProblem:
     def __init__(
         self, arranged: Arranged, split: Split, data: PieceData, weight: float | None = None
     ) -> None:
-        self.is_exact, self._weight = weight is None, weight or 1.0
+        self._weight = weight or 1.0
+        self.wants_mixed_bases = weight is None and split.sign != MINUS
         self._by_prices, self._cost_scale = split.sign == MINUS, arranged.cost_scale
         self.is_tied = np.bincount(data.arrays.link, minlength=len(data.link_variable)) > 0
         self._data, self.link_count = data, len(data.link_variable)
@@ -115,6 +116,7 @@ class MasterProblem:
     def learn(self, answers: Answers, estimate: Array) -> float:
         """Take in a round's answers. Returns by how much the cuts so far overrated the estimate."""
         cuts, arrays = self.state.cuts, self._data.arrays
+        cuts.current_round = answers.round
         drop_idle(cuts, CUT_PATIENCE)
         heights, slopes = self._weight * answers.height, self._weight * answers.slope
         overrated, walled = add_cuts(cuts, arrays, heights, slopes, estimate), self.walled(answers)
@@ -122,6 +124,16 @@ class MasterProblem:
             heights, slopes = answers.wall_height, answers.wall_slope
             add_walls(cuts, arrays, walled.view(np.int8), heights, slopes, estimate)
         return overrated
+
+    def favoured_rounds(self) -> NDArray[np.int32]:
+        """For each piece a round, so that a group's rounds come in the shares of its cuts' weights."""
+        cuts = self.state.cuts
+        count, starts = cuts.slopes.line_count, cuts.group_start
+        used = np.flatnonzero((cuts.group[:count] != WALL) & (cuts.weight[:count] > 0))
+        used = used[np.argsort(cuts.group[used], kind="stable")]
+        places = np.interp(np.arange(starts[-1]) + 0.5, starts, np.arange(len(starts)))
+        chosen = np.searchsorted(np.cumsum(cuts.weight[used]), places)
+        return cuts.round[used[np.minimum(chosen, len(used) - 1)]]
 
     def propose(self, centre: Array, radius: Array, control: Control) -> Proposal | None:
         """None if walls and master rows shut out the whole region, or if `control` stopped."""

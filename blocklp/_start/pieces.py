@@ -267,3 +267,14 @@ def write_statuses(pieces: Pieces, status: Flags) -> None:
         elif piece.is_built:
             for k, code in enumerate(piece.simplex.status):
                 status[first + k] = code
+
+
+@kernel
+def read_statuses(pieces: Pieces, status: Flags) -> None:
+    """Give each piece that runs on the simplex another basis."""
+    for piece in pieces.pieces:
+        s, first, differs = piece.simplex, pieces.arrays.first_variable[piece.number], False
+        for k in range(s.variable_count):
+            differs |= s.status[k] != status[first + k]
+            s.status[k] = status[first + k]
+        restart(s, False, False, differs)

@@ -22,6 +22,7 @@ class Region:
     centre: Array  # the best estimate so far
     radius: float  # of the next step, in any one link
     widest: float
+    is_near: bool = False  # to the optimum, by the word of a sample
     reach: float = 0.0  # the proximal master's step for a unit of imbalance; 0 until known
 
 

@@ -27,6 +27,7 @@ def settle(
 ) -> Array:
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
+    settled = False
     radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(MOST_ROUNDS):
         answers = crew.solve(estimate)
@@ -55,7 +56,8 @@ def settle(
                 # What the region holds back is judged as if it were much wider.
                 doubt = overrated + 30 * float(np.abs(proposal.pressure) @ radius)
                 if not walled.any() and doubt <= gap * (1 + abs(value)):
-                    return estimate
+                    region.centre, settled = estimate, True
+                    break
                 share = _kept_share(proposal, best, value)
                 if share >= ACCEPTED:
                     region.centre, best = estimate, value
@@ -68,7 +70,11 @@ def settle(
         if proposal is None:
             break
         estimate = proposal.estimate
-    if not control.stopped:
+    if settled and master.wants_mixed_bases and E("MIX", 1):
+        # At the optimum the pieces are degenerate, and only the master's mix of their optimal duals
+        # prices the links right. Finding that mix by full-size pivots would take one for each piece.
+        crew.solve(region.centre, master.favoured_rounds())
+    elif not settled and not control.stopped:
         crew.solve(region.centre)
     return region.centre
 

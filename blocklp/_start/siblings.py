@@ -7,6 +7,7 @@ from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control
+from blocklp._start.batch import Question
 from blocklp._start.crew import LocalCrew, batch_data
 from blocklp._start.piece_data import PieceData
 from blocklp._start.region import Array
@@ -14,7 +15,7 @@ from blocklp._structure.hierarchy import MINUS
 
 COLD = -1
 MOST_LEADERS = 16
-SMALLEST_SAMPLE, SHORTEST_STRIDE, LONGEST_STRIDE = int(E("SS", 8)), 4, int(E("LS", 32))
+SMALLEST_SAMPLE, SHORTEST_STRIDE, LONGEST_STRIDE = int(E("SS", 8)), 12, int(E("LS", 32))
 
 
 def _shapes(data: PieceData) -> NDArray[np.int64]:
@@ -32,7 +33,7 @@ def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArr
         # A network finds a better start by itself.
         if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
             crew = LocalCrew([batch_data(data, leader, leader + 1, status, control)], 1, control)
-            crew.answer(estimate)
+            crew.answer(Question(estimate))
             basis = crew.finish()
             for start in first[:-1][kind == shape].tolist():
                 status[start : start + len(basis)] = basis
