@@ -223,7 +223,10 @@ def place_of(key: Any, names: Names, noun: str) -> int:
 def as_names(given: Any, count: int, label: str, prefix: str) -> Names:
     if given is None:
         return NumberedNames(prefix, count)
-    if isinstance(given, str | bytes) or not hasattr(given, "__len__") or np.isscalar(given):
+    is_flat = getattr(given, "ndim", 1) == 1 and not sp.issparse(given)
+    if isinstance(given, str | bytes | set | frozenset) or not (
+        hasattr(given, "__len__") and is_flat
+    ):
         raise InputError(f"{label} must be a list of strings, not {type(given).__name__}")
     if len(given) != count:
         raise InputError(f"{label} has {len(given)} names, but {count} are needed")
@@ -268,21 +271,29 @@ def as_csc(given: Any, columns: int) -> sp.csc_array:
         raise InputError(f"A must hold real numbers: found {given.dtype}")
     if len(given.shape) != 2 or given.shape[1] != columns:
         raise InputError(f"A has shape {given.shape}, but c asks for {columns} columns")
-    size = sum(given.shape) + (given.nnz if sp.issparse(given) else np.count_nonzero(given))
-    if size > MAX_NONZEROS:
-        raise InputError(f"A has {size} rows, columns and nonzeros; the limit is {MAX_NONZEROS}")
     try:
-        if sp.issparse(given):
-            given = given.copy()
-            if hasattr(given, "check_format"):
-                given.check_format(full_check=True)
-            if given.format == "coo":  # its duplicates would be summed in the narrow type
-                given.data = given.data.astype(np.float64)
-        matrix = sp.csc_array(given, dtype=np.float64)
+        size = sum(given.shape) + (given.nnz if sp.issparse(given) else np.count_nonzero(given))
+        if size <= MAX_NONZEROS:
+            given = _sound_copy(given) if sp.issparse(given) else given
+            matrix = sp.csc_array(given, dtype=np.float64)
     except (TypeError, ValueError, IndexError) as error:
         raise InputError(f"A is not a valid sparse matrix: {error}") from None
+    if size > MAX_NONZEROS:
+        raise InputError(f"A has {size} rows, columns and nonzeros; the limit is {MAX_NONZEROS}")
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    return matrix
+
+
+def _sound_copy(matrix: Any) -> Any:
+    """SciPy's own conversions trust the index arrays, so they are checked first."""
+    matrix = matrix.copy()
+    if hasattr(matrix, "check_format"):
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():  # SciPy skips this if there is no entry
+            raise ValueError("indptr must not decrease")
+        matrix.check_format(full_check=True)
+    if matrix.format == "coo":  # its duplicates would be summed in the narrow type
+        matrix.data = matrix.data.astype(np.float64)
     return matrix

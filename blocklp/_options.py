@@ -77,7 +77,7 @@ class Options:
 
     @property
     def seconds_allowed(self) -> float:
-        return math.inf if self.time_limit is None else float(self.time_limit)
+        return math.inf if self.time_limit is None else float(min(self.time_limit, 1e300))
 
 
 def _cores() -> int:

@@ -1,12 +1,47 @@
 """HiGHS's view of repairs and infeasible subsets."""
 
 import copy
+import itertools
+import warnings
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
 
+import blocklp
 from blocklp import Model
-from tests.random_lps import highs_solve
+from tests.random_lps import highs_solve, random_lp
+
+
+def lps_with_status(status, count):
+    """Seeds and random models."""
+    models = ((seed, random_lp(seed)) for seed in itertools.count())
+    return itertools.islice((pair for pair in models if highs_solve(pair[1])[0] == status), count)
+
+
+def infeasible_lps(count):
+    return lps_with_status("infeasible", count)
+
+
+def public_infeasible(shared_data):
+    """Names and models. cplex2 is infeasible by less than any solver's tolerance."""
+    for path in sorted((shared_data / "infeasible").glob("*.mps.gz")):
+        if (name := path.name.split(".")[0]) != "cplex2":
+            with warnings.catch_warnings(action="ignore", category=blocklp.InputWarning):
+                model = blocklp.read(path)
+            yield name, model
+
+
+def highs_solve_file(path):
+    """The status in lower case, and the objective if optimal, at HiGHS's default settings."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(path))
+    highs.resetGlobalScheduler(True)
+    highs.setOptionValue("threads", 1)
+    highs.run()
+    status = highs.getModelStatus().name[1:].lower()
+    return status, highs.getObjectiveValue() if status == "optimal" else None
 
 
 def elastic_model(model, weights=None):

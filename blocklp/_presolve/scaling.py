@@ -22,7 +22,7 @@ def variable_scales(lp: Lp) -> NDArray[np.float64]:
     """The size of one scaled unit of each column, then of each row's activity."""
     rows, columns = lp.shape
     scale, sizes = np.ones(columns + rows), np.abs(lp.matrix.data)
-    if len(sizes) and max(sizes.max(), 1 / sizes.min()) > WELL_SCALED:
+    if len(sizes) and (sizes.max() > WELL_SCALED or sizes.min() < 1 / WELL_SCALED):
         least, largest = np.empty((2, rows))
         _balance(as_matrix(lp.matrix), scale[:columns], scale[columns:], least, largest)
     step = 1 + (rows + columns) // SAMPLE

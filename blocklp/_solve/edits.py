@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 
 from blocklp._errors import InputError
 from blocklp._model import (
@@ -33,7 +34,7 @@ def chosen(choice: Any, names: Names, noun: str) -> Places:
             raise InputError(f"{choice} cannot choose {noun}s: {error}") from None
     if isinstance(choice, np.ndarray) and choice.ndim == 0:
         choice = choice.item()
-    if isinstance(choice, str | bytes) or not isinstance(choice, Iterable):
+    if isinstance(choice, str | bytes) or not isinstance(choice, Iterable) or issparse(choice):
         choice = [choice]
     if not isinstance(choice, np.ndarray):
         choice = list(choice)

@@ -184,7 +184,9 @@ def _moved(
     chosen = chosen[np.argsort(elastic.rows[chosen])]
     rows, directions = elastic.rows[chosen], elastic.directions[chosen]
     old = np.where(directions < 0, model.row_lower[rows], model.row_upper[rows])
-    new = old + directions * amounts[chosen] * (1 + margin)
+    # The activity is more exact than the old bound less a move of nearly its size.
+    new = (model.A @ x[: elastic.first])[rows] + margin * directions * amounts[chosen]
+    new = np.where(directions * (new - old) > 0, new, old) + 0.0
     corrected, is_equality = snapshot(model), (model.row_lower == model.row_upper)[rows]
     for bounds, moves in (
         (corrected.row_lower, directions < 0),
