@@ -33,7 +33,7 @@ every_path = pytest.mark.parametrize("path", PATHS)
 def solved(path):
     """The model, its options, its result and the number of times that it calls back."""
     family, options = PATHS[path]
-    model = spoiled("plants", "block") if family == "spoiled" else build(family, 0.05)
+    model = spoiled("plants", "block") if family == "spoiled" else build(family, 0.03)
     reports = []
     return model, options, blocklp.solve(model, callback=reports.append, **options), reports
 
@@ -155,7 +155,7 @@ def test_separate_solves_in_separate_threads():
     def solve(model):
         return blocklp.solve(model, structure="given", threads=2)
 
-    models = [build(family, 0.05) for family in FAMILIES]
+    models = [build(family, 0.03) for family in FAMILIES]
     alone = [solve(model) for model in models]
     with ThreadPoolExecutor(4) as pool:
         for result, expected in zip(pool.map(solve, 2 * models), 2 * alone, strict=True):

@@ -123,7 +123,7 @@ def test_random_repairs_are_least_and_then_best(weighted):
 
 def spoiled(family, place):
     """A family in which one end block, or the linking rows, ask for too much."""
-    model = build(family, 0.05)
+    model = build(family, 0.05 if family == "plants" else 0.02)
     hierarchy = resolve(model.structure, model)
     if place == "block":
         block = np.flatnonzero(hierarchy.is_end)[1]

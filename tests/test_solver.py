@@ -8,7 +8,7 @@ import blocklp
 from asv_benchmarks.families import build
 from asv_benchmarks.resolve import BLOCK_FAMILIES, CHANGES, Change
 from blocklp import InputError, Model, Solver
-from blocklp._solve import job
+from blocklp._solve import patience
 from blocklp._structure.growth import grown
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
@@ -72,7 +72,7 @@ def test_a_small_change_takes_few_pivots(family):
 
 
 def test_a_large_change_goes_back_to_the_blocks(monkeypatch):
-    monkeypatch.setattr(job, "WARM_WORK", 0)
+    monkeypatch.setattr(patience, "BLOCK_START_WORK", 0)
     model = build("multicommodity", 0.2)
     solver = Solver(model, structure="given")
     solver.solve()
@@ -92,7 +92,7 @@ def test_costs_of_another_magnitude():
 @pytest.mark.parametrize("family", ["multicommodity", "scenario_tree", "network_design"])
 @pytest.mark.parametrize("source", ["model", "option", "detected"])
 def test_added_members_keep_the_hierarchy(family, source):
-    model, rng = build(family, 0.05), np.random.default_rng(0)
+    model, rng = build(family, 0.03), np.random.default_rng(0)
     structure = {"model": "given", "option": model.structure, "detected": "auto"}[source]
     model.structure = model.structure if source == "model" else None
     solver = Solver(model, structure=structure)

@@ -21,8 +21,10 @@ from blocklp._model import Model, as_lp
 from blocklp._result import counted, listed
 from blocklp._solve.engine import Engine
 from blocklp._solve.job import Job
+from blocklp._solve.patience import solve_for_feasibility
 from blocklp._solve.pipeline import Answer, finish
 from blocklp._solve.solver import split_options
+from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
 
 Sides = NDArray[np.bool_]  # [lower or upper, variable]; the variables are columns and then rows
@@ -31,6 +33,7 @@ SIDES = "lower", "upper"
 NOISE_LEVELS = 1e-9, 1e-13, 0.0  # a weight below such a share of its terms may be rounding noise
 LEAK = 1e-12  # a proof that is less exact than this may be undone by huge values
 CLEAR_WEIGHT = 1e-5  # a scaled weight above this share of the largest is beyond doubt
+DELICATE = 1e-10  # a proof whose weights differ by more than this ratio is hard to confirm
 
 
 class Member(NamedTuple):
@@ -78,12 +81,16 @@ def infeasible_subset(model: Model, **options: Any) -> InfeasibleSubset:
     job, control = Job(model), Control(settings)
     job.model.c[:] = 0.0
     job.start_from(basis)
-    answer, lp = job.run(control), as_lp(job.model)
+    job.choose_blocks(control)
+    lp = as_lp(job.model)
+    answer = job.run(control) if basis else solve_for_feasibility(lp, job.hierarchy, control)
     if answer.status != "infeasible":
         found = InfeasibleSubset("feasible" if answer.status == "optimal" else answer.status)
     else:
         with control.phase("subset"):
             sides, irreducible = _search(lp, answer, control)
+            if irreducible and _is_delicate(lp, answer, sides):
+                sides = _second_opinion(lp, job.hierarchy, sides, control)
         found = _described(job.model, job.layout, sides)
         found.status, found.irreducible = control.stopped or "infeasible", irreducible
     if control.ctrl_c:
@@ -101,6 +108,23 @@ def _search(lp: Lp, answer: Answer, control: Control) -> tuple[Sides, bool]:
         engine.start_from(answer.vertex.status[variables])
     sides[:, variables], irreducible = _filter(part, sides[:, variables], engine, control)
     return sides, irreducible
+
+
+def _is_delicate(lp: Lp, answer: Answer, sides: Sides) -> bool:
+    weights = _support(lp, answer)[1][sides.any(axis=0)]
+    return bool(weights.min() < DELICATE * weights.max())
+
+
+def _second_opinion(lp: Lp, hierarchy: Hierarchy | None, sides: Sides, control: Control) -> Sides:
+    """The other method tends to meet another conflict first. The smaller one is kept."""
+    method = "dual" if control.options.method == "primal" else "primal"
+    control.options = replace(control.options, method=method)
+    answer = solve_for_feasibility(lp, hierarchy, control)
+    if answer.status == "infeasible":
+        other, irreducible = _search(lp, answer, control)
+        if irreducible and other.sum() < sides.sum():
+            return other
+    return sides
 
 
 def _filter(lp: Lp, sides: Sides, engine: Engine, control: Control) -> tuple[Sides, bool]:

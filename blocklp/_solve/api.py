@@ -10,11 +10,8 @@ from numpy.typing import ArrayLike
 from blocklp._model import Basis, Model
 from blocklp._options import Options
 from blocklp._result import Progress, Result
-from blocklp._solve.job import Job, start_statuses
-from blocklp._solve.reporting import as_result
+from blocklp._solve.job import Job
 from blocklp._structure.structure import Structure
-
-__all__ = ["as_result", "solve", "start_statuses"]
 
 
 def solve(

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import GAVE_UP, SLICE, UNLIMITED, Control, log
+from blocklp._control import Control, log
 from blocklp._errors import InputError
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
 from blocklp._result import Result
 from blocklp._solve.blocks import choose_hierarchy
 from blocklp._solve.engine import Engine
+from blocklp._solve.patience import within_patience
 from blocklp._solve.pipeline import Answer, finish, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.hierarchy import Hierarchy
@@ -22,7 +24,6 @@ from blocklp._structure.layout import Layout
 from blocklp._structure.structure import Structure
 
 COST_DRIFT = 30.0  # an engine's scaling no longer suits costs whose size changes by this factor
-WARM_WORK = 300  # about what a block start costs, for each nonzero, row and column
 
 
 class Job:
@@ -71,21 +72,12 @@ class Job:
         self.choose_blocks(control)
         # Until the run has ended in order, only `statuses` can be trusted.
         engine, self.engine = self.engine, None
-        lp = as_lp(self.model)
+        attempt = partial(self._solve_from_kept, engine, control)
         if self._block_start_pays and control.options.block_start:
-            control.patience = 1 + WARM_WORK * (lp.matrix.nnz + sum(lp.shape)) // SLICE
-        if engine is not None and self._suits(engine, control.options):
-            with control.phase("setup"):
-                engine.configure(control.options)
-                engine.change(lp, self.new_costs, self.new_bounds)
-            answer = finish(engine, control)
+            warm = within_patience(attempt, as_lp(self.model), control)
+            answer = warm or self._solve_afresh(None, control)
         else:
-            answer = self._solve_afresh(self.statuses, control)
-        control.patience = UNLIMITED
-        if control.stopped == GAVE_UP:
-            log.info("the kept basis is far from the answer; starting from the blocks instead")
-            control.stopped = ""
-            answer = self._solve_afresh(None, control)
+            answer = attempt()
         self.new_costs = self.new_bounds = False
         self._block_start_pays |= control.stats.rounds > 0
         self._block_start_pays &= not control.stopped  # a stopped solve is resumed, not redone
@@ -94,6 +86,14 @@ class Job:
         if self.keeps_engine and not control.ctrl_c:
             self._keep_engine(answer, control, engine)
         return answer
+
+    def _solve_from_kept(self, engine: Engine | None, control: Control) -> Answer:
+        if engine is None or not self._suits(engine, control.options):
+            return self._solve_afresh(self.statuses, control)
+        with control.phase("setup"):
+            engine.configure(control.options)
+            engine.change(as_lp(self.model), self.new_costs, self.new_bounds)
+        return finish(engine, control)
 
     def _solve_afresh(self, start: NDArray[np.int8] | None, control: Control) -> Answer:
         self._cost_size = _size(self.model.c)

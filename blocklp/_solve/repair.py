@@ -18,6 +18,7 @@ from blocklp._lp import AT_LOWER, AT_UPPER, BASIC, Lp, Vertex
 from blocklp._model import Model, as_lp, snapshot
 from blocklp._result import Move, Repair, Result, counted
 from blocklp._solve.elastic import Elastic
+from blocklp._solve.patience import solve_for_feasibility
 from blocklp._solve.pipeline import Answer, solve_lp
 from blocklp._solve.reporting import as_result, crossed_bounds
 from blocklp._structure.hierarchy import Hierarchy
@@ -78,7 +79,7 @@ def _least_move(elastic: Elastic, control: Control) -> Answer:
         dual_tolerance=min(options.dual_tolerance, TOLERANCE),
     )
     control.offset = math.nan  # progress reports: the objective is not the user's yet
-    least = solve_lp(elastic.lp, elastic.hierarchy, control)
+    least = solve_for_feasibility(elastic.lp, elastic.hierarchy, control)
     control.options, control.offset = options, offset
     if least.status == "numerical_trouble" and least.vertex is not None:
         least = solve_lp(elastic.lp, elastic.hierarchy, control, least.vertex.status)
