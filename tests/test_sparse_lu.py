@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from blocklp._factor.basis import btran, ftran, new_factor, reinvert, update
 from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
 from blocklp._factor.end_blocks.sparse_scratch import LuScratch
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu
 from blocklp._factor.end_blocks.strip import OUTER, SHARED, Strip
+from blocklp._jit import Struct
 from blocklp._sparse import as_matrix
+from tests.hierarchies import as_vector, checked_values
 
 
 def random_strip(rng):
@@ -39,3 +42,29 @@ def test_kept_part_has_full_rank_and_both_solves_invert_it(with_outer):
             count = solve(lu, value, index, np.count_nonzero(right))
             assert list(index[:count]) == list(np.flatnonzero(value))
             assert np.allclose(matrix @ value, right, atol=1e-9 * np.abs(value).max(initial=1))
+
+
+@pytest.mark.parametrize("uses_etas", [False, True])
+@pytest.mark.parametrize("density", [0.02, 0.3])
+def test_updates_and_mending_agree_with_dense_algebra(uses_etas, density):
+    rng, size = np.random.default_rng(1), 70
+    A = rng.uniform(0.5, 2, (size, 150)) * (rng.random((size, 150)) < density)
+    dense = np.hstack([A, -np.eye(size)])
+    columns = as_matrix(sp.csc_array(dense))
+    factor = new_factor(Struct(), columns, uses_etas)
+    basic = rng.integers(150, size=size).astype(np.int32)
+    assert reinvert(factor, basic, True) > 0
+    for _ in range(100):
+        entering = int(rng.integers(dense.shape[1]))
+        column = as_vector(dense[:, entering])
+        ftran(factor, column, True)
+        solved = checked_values(column)
+        assert np.allclose(dense[:, basic] @ solved, dense[:, entering], atol=1e-7)
+        if not solved.any():
+            continue
+        slot = int(np.abs(solved).argmax())
+        row = as_vector(np.eye(size)[slot])
+        btran(factor, row, True)
+        assert np.allclose(checked_values(row) @ dense[:, basic], np.eye(size)[slot], atol=1e-7)
+        assert update(factor, slot, entering, column) < 1e-7
+        basic[slot] = entering

@@ -98,12 +98,11 @@ class ClusterCrew(Crew):
         running = {number: self._submit(task, number) for number in range(len(self._data))}
         while running:
             number, future = next(iter(running.items()))
+            if not self._await(future, may_stop=task is _answer):
+                break
             try:
-                results[number] = future.result(timeout=POLL_SECONDS)
+                results[number] = future.result()
                 del running[number]
-            except TimeoutError:
-                if task is _answer and self.control.should_stop(wants_pivots=False):
-                    break
             except (CancelledError, KilledWorker) as error:
                 losses[number] += 1
                 if losses[number] > MOST_LOSSES:
@@ -111,6 +110,15 @@ class ClusterCrew(Crew):
                 self._residents[number] = None
                 running[number] = self._submit(task, number)
         return results
+
+    def _await(self, future: Any, may_stop: bool) -> bool:
+        """False if the solve was told to stop first."""
+        ended = threading.Event()
+        future.add_done_callback(lambda _: ended.set())
+        while not future.done() and not ended.wait(POLL_SECONDS):
+            if may_stop and self.control.should_stop(wants_pivots=False):
+                return False
+        return True
 
     def _submit(self, task: Callable[[Resident, list[Question]], Any], number: int) -> Any:
         resident = self._residents[number]

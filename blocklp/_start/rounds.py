@@ -94,5 +94,5 @@ def _propose(
         proposal = master.propose(region.centre, radius, control)
         if proposal is not None:
             return proposal if np.abs(proposal.estimate).max() <= 10 * region.widest else None
-        radius[master.is_tied] *= 8
+        radius *= 8
     return None
