@@ -85,7 +85,7 @@ class Control:
             objective, infeasibility = estimate() if estimate else (math.nan, math.nan)
             objective = self.sense * objective + self.offset
             progress = Progress(
-                self._phase,
+                self._phase or "setup",
                 self.iterations,
                 self.stats.rounds,
                 objective,

@@ -77,7 +77,8 @@ class Options:
 
     @property
     def seconds_allowed(self) -> float:
-        return math.inf if self.time_limit is None else float(min(self.time_limit, 1e300))
+        limit = self.time_limit
+        return math.inf if limit is None or limit > 1e30 else float(limit)
 
 
 def _cores() -> int:

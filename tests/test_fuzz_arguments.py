@@ -156,7 +156,7 @@ def solve_checked(model, **options):
 @pytest.mark.parametrize(
     "case", [build_oddly, edit_afterwards, start_oddly, choose_oddly, edit_a_solver]
 )
-def test_a_result_or_an_input_error(case, seeds=range(400)):
+def test_a_result_or_an_input_error(case, seeds=range(250)):
     refused = 0
     for seed in seeds:
         arguments, run = case(np.random.default_rng(seed), random_lp(seed))

@@ -194,6 +194,8 @@ def _moved(
         (corrected.row_upper, directions > 0),
     ):
         bounds[rows[moves | is_equality]] = new[moves | is_equality]
+    if corrected.structure is None and layout is not None:
+        corrected.structure = layout.structure
     shift = np.zeros(model.shape[0])
     shift[rows] = new - old
     moves = [
