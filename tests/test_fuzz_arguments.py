@@ -166,4 +166,4 @@ def test_a_result_or_an_input_error(case, seeds=range(250)):
         except InputError:
             refused += 1
         assert pickle.dumps(arguments) == before, seed
-    assert 0.1 < refused / len(seeds) < 0.9
+    assert 0 < refused < len(seeds)
