@@ -34,6 +34,19 @@ def _add(nested: Nested, position: int, amount: float) -> None:
 def solve_nested(nested: Nested, vector: Vector, transposed: bool) -> None:
     """Solve in place with the basis of the last reinversion: rows to slots, or slots to rows."""
     pending = nested.pending
+    pass_up(nested, vector, transposed)
+    for word in range(len(pending) - 1, -1, -1):
+        while pending[word]:
+            step = 64 * word + highest_bit(pending[word])
+            clear_bit(pending, step)
+            _go_down(nested, step, vector, transposed)
+    nested.work += len(pending)
+
+
+@kernel
+def pass_up(nested: Nested, vector: Vector, transposed: bool) -> None:
+    """The first half of a solve. It empties `vector`."""
+    pending = nested.pending
     _load(nested, vector, transposed)
     for word in range(len(pending)):
         waiting = pending[word]
@@ -41,12 +54,17 @@ def solve_nested(nested: Nested, vector: Vector, transposed: bool) -> None:
             bit = lowest_bit(waiting)
             _go_up(nested, 64 * word + bit, transposed)
             waiting = pending[word] & (-2 << bit)
-    for word in range(len(pending) - 1, -1, -1):
-        while pending[word]:
-            step = 64 * word + highest_bit(pending[word])
-            clear_bit(pending, step)
-            _go_down(nested, step, vector, transposed)
-    nested.work += len(pending)
+
+
+@kernel
+def drop_pending(nested: Nested) -> None:
+    """Abandon a solve after its pass up."""
+    for word in range(len(nested.pending)):
+        while nested.pending[word]:
+            step = 64 * word + lowest_bit(nested.pending[word])
+            clear_bit(nested.pending, step)
+            offset = nested.cursor[step] = nested.offset[step]
+            nested.value[offset : offset + nested.blocks[step].rank].fill(0.0)
 
 
 @inline

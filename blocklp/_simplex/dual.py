@@ -6,7 +6,7 @@ import math
 
 from blocklp._factor.basis import ftran
 from blocklp._jit import inline, kernel
-from blocklp._lp import AT_LOWER, AT_UPPER
+from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.dual_ratio import choose_entering
 from blocklp._simplex.exchange import (
     FINISHED,
@@ -63,7 +63,8 @@ def start_dual(s: Simplex) -> None:
         for variable in range(s.variable_count):
             no_lower, no_upper = s.lower[variable] == -math.inf, s.upper[variable] == math.inf
             size = FREE_BOX if no_lower and no_upper else 1.0
-            s.lower[variable], s.upper[variable] = -size * no_lower, size * no_upper
+            if not (no_lower and no_upper and s.status[variable] == BASIC):
+                s.lower[variable], s.upper[variable] = -size * no_lower, size * no_upper
         apply_bounds(s)
     if s.passes == 1 and (s.is_cold or not s.trusting or s.method == DUAL):
         _perturb_costs(s)

@@ -5,8 +5,16 @@ from __future__ import annotations
 import math
 
 from blocklp._factor.basis import btran
+from blocklp._factor.block_duals import add_costs
 from blocklp._jit import inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER
+from blocklp._simplex.block_pricing import (
+    before_reinversion,
+    learn_weight,
+    next_candidate,
+    note_dual_step,
+    restart_block_pricing,
+)
 from blocklp._simplex.exchange import (
     FINISHED,
     MAX_TROUBLES,
@@ -25,7 +33,6 @@ from blocklp._simplex.outcome import INFEASIBLE, PAUSED, TROUBLE
 from blocklp._simplex.pivot_row import price
 from blocklp._simplex.primal_pricing import (
     BAD_WEIGHT_LIMIT,
-    choose_entering,
     is_superbasic,
     rate,
     rate_all,
@@ -42,24 +49,33 @@ from blocklp._simplex.state import (
     rest_at,
     violation,
 )
-from blocklp._simplex.tournament import expect_changes, set_merit
+from blocklp._simplex.tournament import expect_changes, set_merit, winner
 from blocklp._simplex.values import (
     compute_duals,
     compute_primal,
     prepare_pricing,
     primal_infeasibility,
 )
-from blocklp._sparse import append, clear
+from blocklp._sparse import append, clear, dot
 
 PERTURBATION = 10.0  # in primal tolerances
 LARGEST_SHIFT = 1e3  # in primal tolerances; a worse infeasibility goes back to phase 1
 PATIENCE = 40
+# By block, phase 1 keeps the true costs in view, at a weight that falls each time pricing runs dry.
+# The linking prices then rise gently, and phase 2 begins near the optimum.
+FIRST_COST_WEIGHT, COST_WEIGHT_CUT, MOST_WEIGHT_CUTS = 30.0, 0.8, 80
+DRY_MERIT = 1e-3
 
 
 @kernel
 def start_primal(s: Simplex) -> None:
     """Begin from current values and reduced costs."""
-    s.widening = 0.0
+    s.widening, s.cost_weight, s.weight_cuts = 0.0, 0.0, 0
+    if s.by_block:
+        total = 0.0
+        for cost in s.true_cost:
+            total += abs(cost)
+        s.cost_weight = FIRST_COST_WEIGHT * s.column_count / total if total > 0.0 else 0.0
     prepare_pricing(s)
     reset_weights(s)
     if primal_infeasibility(s)[0] > 0:
@@ -67,14 +83,17 @@ def start_primal(s: Simplex) -> None:
         _choose_phase(s)
     else:
         s.stage = PRIMAL_PHASE_2
-        rate_all(s)
+        if s.by_block:
+            restart_block_pricing(s)
+        else:
+            rate_all(s)
 
 
 @inline
-def _infeasibility_cost(s: Simplex, slot: int) -> float:
+def _infeasibility(s: Simplex, slot: int) -> int:
     value, tolerance = s.basic_value[slot], s.primal_tolerance
     above = value - s.basic_upper[slot] > tolerance
-    return 1.0 * above - 1.0 * (s.basic_lower[slot] - value > tolerance)
+    return int(above) - int(s.basic_lower[slot] - value > tolerance)
 
 
 @kernel
@@ -87,16 +106,22 @@ def _choose_phase(s: Simplex) -> None:
                 _shift_bound(s, slot)
     elif s.infeasible_count > 0:
         s.stage, s.costs_changed = PRIMAL_PHASE_1, True
-        s.cost.fill(0.0)
+        for variable in range(s.variable_count):
+            s.cost[variable] = s.cost_weight * s.true_cost[variable]
         for slot, variable in enumerate(s.basic):
-            s.cost[variable] = _infeasibility_cost(s, slot)
+            s.infeasibility[slot] = _infeasibility(s, slot)
+            s.cost[variable] += s.infeasibility[slot]
     else:
         s.stage, s.costs_changed = PRIMAL_PHASE_2, False
         for variable in range(s.variable_count):
             s.cost[variable] = s.true_cost[variable]
-        reset_weights(s)
-    compute_duals(s)
-    rate_all(s)
+        if not s.by_block:
+            reset_weights(s)
+    if s.by_block:
+        restart_block_pricing(s)
+    else:
+        compute_duals(s)
+        rate_all(s)
 
 
 @kernel
@@ -128,6 +153,8 @@ def run_primal(s: Simplex) -> int:
         if step != PIVOTED and step != REFRESH:
             return step
         if step == REFRESH or s.needs_reinversion:
+            if s.by_block:
+                before_reinversion(s)
             if renew_factor(s) or step == REFRESH:
                 compute_primal(s)
                 _choose_phase(s)
@@ -140,8 +167,25 @@ def run_primal(s: Simplex) -> int:
 
 
 @kernel
+def _cut_cost_weight(s: Simplex) -> int:
+    """Once the costs count for nothing, full pricing takes over and gives the verdict."""
+    s.cost_weight *= COST_WEIGHT_CUT
+    s.weight_cuts += 1
+    if s.weight_cuts > MOST_WEIGHT_CUTS or s.cost_weight == 0.0:
+        s.cost_weight, s.by_block = 0.0, False
+        reset_weights(s)
+    return REFRESH
+
+
+@kernel
 def _pivot(s: Simplex) -> int:
-    entering = choose_entering(s)
+    entering = next_candidate(s) if s.by_block else winner(s.entering)
+    if (
+        s.by_block
+        and s.stage == PRIMAL_PHASE_1
+        and (entering < 0 or (s.usual_merit < DRY_MERIT and s.cost_weight > 0.0))
+    ):
+        return _cut_cost_weight(s)
     certain = s.fresh and s.factor.update_count == 0
     if entering < 0:
         if s.stage == PRIMAL_PHASE_2:
@@ -151,12 +195,16 @@ def _pivot(s: Simplex) -> int:
         return PAUSED
     solve_column(s, entering)
     direction = _direction(s, entering)
+    if s.by_block:
+        learn_weight(s, entering)
     if direction == 0.0:
         return PIVOTED
     slot, step, at_upper = choose_leaving(s, direction, abs(s.reduced_cost[entering]))
     own_bound = s.upper[entering] if direction > 0.0 else s.lower[entering]
     own_step = abs(own_bound - s.value[entering])
     if slot == NO_SLOT and own_step == math.inf:
+        if s.by_block and s.stage == PRIMAL_PHASE_1:
+            return _cut_cost_weight(s)
         return _record_ray(s, entering, direction) if certain else REFRESH
     if own_step <= step:
         _move_basics(s, direction * own_step)
@@ -201,24 +249,24 @@ def _change_basis(
     s: Simplex, slot: int, entering: int, direction: float, step: float, at_upper: bool
 ) -> bool:
     """Returns False, having changed nothing, if the factor is too inaccurate for this pivot."""
-    leaving, by_row = s.basic[slot], 0.0
-    solve_row(s, slot)
-    for at in range(s.columns.start[entering], s.columns.start[entering + 1]):
-        by_row += s.columns.value[at] * s.inverse_row.value[s.columns.index[at]]
-    if pivots_disagree(s, s.column.value[slot], by_row):
+    leaving, pivot = s.basic[slot], s.column.value[slot]
+    if not s.by_block and pivots_disagree(s, pivot, _pivot_by_row(s, slot, entering)):
         return False
     if step < 0.0:
         _shift_bound(s, slot)
         step = 0.0
-    progressed = step * abs(by_row) > 1e-2 * s.primal_tolerance
-    price(s.pivot_row, s.inverse_row)
-    update_prices(s, slot, entering)
+    progressed = step * abs(pivot) > 1e-2 * s.primal_tolerance
+    if s.by_block:
+        note_dual_step(s, slot, entering)
+    else:
+        price(s.pivot_row, s.inverse_row)
+        update_prices(s, slot, entering)
     _move_basics(s, direction * step)
     value = s.value[entering] + direction * step
     exchange(s, slot, entering, value, AT_UPPER if at_upper else AT_LOWER)
-    if s.stage == PRIMAL_PHASE_1 and s.cost[leaving] != 0.0:
-        s.reduced_cost[leaving] -= s.cost[leaving]
-        s.cost[leaving] = 0.0
+    if s.stage == PRIMAL_PHASE_1 and s.infeasibility[slot]:
+        s.reduced_cost[leaving] -= s.infeasibility[slot]
+        s.cost[leaving], s.infeasibility[slot] = s.cost_weight * s.true_cost[leaving], 0
         s.infeasible_count -= 1
     rate(s, leaving)
     if s.bad_weights > BAD_WEIGHT_LIMIT + s.variable_count // 2000:
@@ -235,17 +283,26 @@ def _change_basis(
 
 
 @kernel
+def _pivot_by_row(s: Simplex, slot: int, entering: int) -> float:
+    solve_row(s, slot)
+    return dot(s.columns, entering, s.inverse_row.value)
+
+
+@kernel
 def _update_infeasibility_costs(s: Simplex) -> None:
     """Reprice for the basic variables that the last step made feasible, or infeasible."""
     change, row = s.spare, s.pivot_row
     clear(change)
     for slot in s.column.index[: s.column.count]:
-        old, cost = s.cost[s.basic[slot]], _infeasibility_cost(s, slot)
-        if cost != old:
-            append(change, slot, cost - old)
-            s.cost[s.basic[slot]] = cost
-            s.infeasible_count += int(cost != 0.0) - int(old != 0.0)
-    if change.count > 0:
+        old, new = s.infeasibility[slot], _infeasibility(s, slot)
+        if new != old:
+            append(change, slot, new - old)
+            s.cost[s.basic[slot]] = s.cost_weight * s.true_cost[s.basic[slot]] + new
+            s.infeasibility[slot] = new
+            s.infeasible_count += abs(new) - abs(old)
+    if change.count > 0 and s.by_block:
+        add_costs(s.block_duals, change)
+    elif change.count > 0:
         btran(s.factor, change, False)
         price(row, change)
         expect_changes(s.entering, row.count)

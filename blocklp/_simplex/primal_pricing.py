@@ -1,4 +1,4 @@
-"""Choosing the entering variable: (1.3) with Devex weights, one block at a time."""
+"""Choosing the entering variable: (1.3) with Devex weights, kept current along each pivot row."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ import math
 from blocklp._jit import inline, kernel
 from blocklp._lp import BASIC
 from blocklp._simplex.state import EITHER, Simplex, attraction
-from blocklp._simplex.tournament import expect_changes, set_merit, winner, winner_between
+from blocklp._simplex.tournament import expect_changes, set_merit
 
-BLOCK_LOYALTY = 0.1  # stay in a block while its best has this share of the best merit of all
-LARGEST_SEARCHED_BLOCK = 4096
 BAD_WEIGHT_LIMIT = 25
 
 
@@ -44,23 +42,6 @@ def reset_weights(s: Simplex) -> None:
     for variable in range(s.variable_count):
         s.is_reference[variable] = s.status[variable] != BASIC
     s.bad_weights = 0
-
-
-@kernel
-def choose_entering(s: Simplex) -> int:
-    """Keeping to one block keeps its data in the cache, and the next reinversion small."""
-    best = winner(s.entering)
-    if best >= 0 and len(s.block_of):
-        block, local = s.block_of[s.last_entering], s.last_entering
-        start, end = s.block_columns[block], s.block_columns[block + 1]
-        if block != s.block_of[best] and end - start <= LARGEST_SEARCHED_BLOCK:
-            local = winner_between(s.entering, start, end, local)
-            start, end = s.block_logicals[block], s.block_logicals[block + 1]
-            local = winner_between(s.entering, start, end, local)
-            if s.entering.merit[local] > BLOCK_LOYALTY * s.entering.merit[best]:
-                best = local
-        s.last_entering = best
-    return best
 
 
 @kernel

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from blocklp._factor.basis import Factor
+from blocklp._factor.block_duals import BlockDuals
 from blocklp._jit import Flags, Floats, Ints, Struct, flags, floats, inline, ints, kernel, new
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._simplex.breakpoints import Breakpoints, new_breakpoints
@@ -19,6 +20,7 @@ from blocklp._sparse import Matrix, Vector, new_vector
 AUTO, PRIMAL, DUAL = 0, 1, 2
 STARTING, CHOOSING, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_1, PRIMAL_PHASE_2 = range(6)
 UP, DOWN, EITHER = 1, -1, 2  # the way a nonbasic variable may move; 0 when basic or fixed
+SHORTLIST = 16  # candidates taken from one visit to a block
 NO_LIMIT = 1 << 62
 
 
@@ -97,11 +99,17 @@ class Simplex(Struct):
     bad_weights: int
     infeasible_count: int
     widening: float  # the size of the bound perturbation in force
-    # For pricing by block: where each block's columns, and its logicals, start. Empty if none.
-    block_of: Ints
-    block_columns: Ints
-    block_logicals: Ints
-    last_entering: int
+    infeasibility: Flags  # by slot, in phase 1: +1 above the upper bound, -1 below the lower
+    cost_weight: float  # of the true costs in phase 1
+    weight_cuts: int
+
+    by_block: bool  # the primal is pricing one block at a time
+    block_duals: BlockDuals
+    priced_step: int
+    shortlist: Ints
+    shortlist_merit: Floats
+    shortlist_count: int
+    usual_merit: float  # running mean of the blocks' best
 
     has_ray: bool
     ray: Floats  # by variable when unbounded, by row when infeasible
@@ -130,6 +138,8 @@ def new_simplex(owner: Struct, columns: Matrix, factor: Factor) -> Simplex:
     s.leaving, s.edge_weight = new_tournament(s, m), floats(s, m)
     s.entering, s.devex_weight = new_tournament(s, size), floats(s, size)
     s.is_reference, s.ray = flags(s, size), floats(s, size)
+    s.infeasibility, s.block_duals = flags(s, m), new(s, BlockDuals)
+    s.shortlist, s.shortlist_merit = ints(s, SHORTLIST), floats(s, SHORTLIST)
     return s
 
 

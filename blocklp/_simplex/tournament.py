@@ -100,15 +100,3 @@ def winner(tournament: Tournament) -> int:
         return -1
     group = _find(groups, _find(leagues, 0, best) << SHIFT, best)
     return _find(tournament.merit, group << SHIFT, best)
-
-
-@kernel
-def winner_between(tournament: Tournament, start: int, end: int, best: int) -> int:
-    """The best of `best` and the members from `start` to `end`. Call `winner` first."""
-    merit = tournament.merit
-    for group in range(start >> SHIFT, (end + FAN - 1) >> SHIFT):
-        if tournament.group_best[group] > merit[best]:
-            for member in range(max(start, group << SHIFT), min(end, (group + 1) << SHIFT)):
-                if merit[member] > merit[best]:
-                    best = member
-    return best

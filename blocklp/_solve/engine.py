@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
+from blocklp._factor.block_duals import BlockDuals
 from blocklp._jit import Struct
 from blocklp._lp import Lp, Vertex
 from blocklp._options import Options
@@ -34,15 +35,9 @@ class Engine:
     ) -> None:
         self.lp, self.hierarchy = lp, hierarchy
         self.arranged = arranged = Arranged(lp, hierarchy, scaled)
-        owner, blocks = Struct(), arranged.hierarchy
+        owner = Struct()
         self._uses_etas, self._damaged = options.update == "eta", False
         self.simplex = simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
-        if blocks is not None and blocks.block_count > 1:
-            edges = np.arange(blocks.block_count + 1)
-            simplex.block_of = np.concatenate((blocks.col_home, blocks.row_home))
-            simplex.block_columns = np.searchsorted(blocks.col_home, edges).astype(np.int32)
-            logicals = arranged.column_count + np.searchsorted(blocks.row_home, edges)
-            simplex.block_logicals = logicals.astype(np.int32)
         self.has_basis = False
         self._pose(True, True)
         self.configure(options)
@@ -87,7 +82,7 @@ class Engine:
         refresh(self.simplex)
         prepare_pricing(self.simplex)
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
-        self.simplex.dual_devex |= len(self.simplex.block_of) > 0
+        self.simplex.dual_devex |= self.simplex.factor.is_nested
 
     def run(self, control: Control) -> int:
         """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""
@@ -109,6 +104,7 @@ class Engine:
         simplex = self.simplex
         if self._damaged:
             simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
+            simplex.block_duals = BlockDuals()
             self._damaged = False
         if not self.has_basis:
             self.has_basis = True

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from blocklp._control import Control
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.outcome import INFEASIBLE
-from blocklp._simplex.state import Simplex
+from blocklp._simplex.state import DUAL, Simplex
 from blocklp._start.approach import approach
 from blocklp._start.crew import hire
-from blocklp._start.handover import hand_over_prices, hand_over_values, prove_infeasible
+from blocklp._start.handover import hand_over_prices, hand_over_values
 from blocklp._start.master import MasterProblem
 from blocklp._start.piece_data import PieceData, extract
 from blocklp._start.region import Array, Region, first_region
+from blocklp._start.relaxed import solve_relaxed
 from blocklp._start.rounds import settle
 from blocklp._start.siblings import leader_statuses, sample_of, sample_statuses
 from blocklp._start.split import RELAXED, Split
@@ -44,7 +45,8 @@ def block_start(arranged: Arranged, simplex: Simplex, split: Split, control: Con
             relaxed = np.flatnonzero(split.piece_of == RELAXED)
             return hand_over_values(arranged, simplex, links, estimate, relaxed, control)
         if (outcomes == INFEASIBLE).any():
-            return prove_infeasible(arranged, simplex, links, control)
+            # Without the linking rows, nothing distracts from the piece that fails by itself.
+            return solve_relaxed(arranged, simplex, links, DUAL, control)
         hand_over_prices(simplex, links, estimate, control)
     return False
 

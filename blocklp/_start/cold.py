@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from knob import E
+import numpy as np
 
 from blocklp._control import Control
 from blocklp._jit import Struct
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
+from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.crash import crash
 from blocklp._simplex.outcome import PAUSED
-from blocklp._simplex.state import PRIMAL, Simplex
+from blocklp._simplex.state import AUTO, DUAL, PRIMAL, Simplex
+from blocklp._start.relaxed import solve_relaxed
 from blocklp._structure.hierarchy import MINUS, NARROW, TRANSPORT, TWO_COMPONENT, Hierarchy
 
 if TYPE_CHECKING:
@@ -41,14 +43,25 @@ def cold_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
         links = "rows" if split.sign == MINUS else "columns"
         control.explain(f"block start, since linking {links} leave {split.piece_count} pieces")
         return block_start(arranged, simplex, split, control)
-    method = "primal" if simplex.method == PRIMAL else "dual"
+    return _plain_start(arranged, simplex, control)
+
+
+def _plain_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
+    hierarchy, method = arranged.hierarchy, "primal" if simplex.method == PRIMAL else "dual"
+    by_block = simplex.factor.is_nested and simplex.method != DUAL and can_price_by_block(simplex)
     if hierarchy is None:
         control.explain(f"{method} simplex on one sparse block")
     else:
-        why = "it would not pay" if options.block_start else "it is turned off"
-        control.explain(f"{method} simplex on the hierarchy, with no block start, since {why}")
-    if E("CRASH", 1):
-        crash(simplex, simplex.method != PRIMAL)
+        how = "primal simplex priced by block" if by_block else f"{method} simplex on the hierarchy"
+        why = "would not pay" if control.options.block_start else "is turned off"
+        control.explain(f"{how}, since the block start {why}")
+    crash(simplex, simplex.method != PRIMAL)
+    if hierarchy is not None and by_block and simplex.method == AUTO:
+        # While the linking rows are slack, each pivot stays inside one block.
+        links = arranged.column_count + np.flatnonzero(~hierarchy.is_end[hierarchy.row_home])
+        with control.phase("simplex"):
+            if solve_relaxed(arranged, simplex, links, DUAL, control):
+                return True
     simplex.is_cold = True
     return False
 

@@ -11,10 +11,10 @@ from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
-from blocklp._simplex.running import drive
-from blocklp._simplex.state import DUAL, PRIMAL, Simplex
+from blocklp._simplex.state import PRIMAL, Simplex
 from blocklp._start.core import Core
 from blocklp._start.region import Array
+from blocklp._start.relaxed import solve_relaxed
 
 CORE_PER_PRICE, SMALLEST_CORE = E("K", 16), 500  # variables in the first core
 LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
@@ -74,27 +74,4 @@ def hand_over_values(
     status = np.where(values >= arranged.upper[links] - near, AT_UPPER, AT_ZERO)
     simplex.status[links] = np.where(values <= arranged.lower[links] + near, AT_LOWER, status)
     simplex.value[links] = values
-    return _solve_relaxed(arranged, simplex, relaxed, PRIMAL, control) == INFEASIBLE
-
-
-def prove_infeasible(
-    arranged: Arranged, simplex: Simplex, links: NDArray[np.int32], control: Control
-) -> bool:
-    """A piece is infeasible by itself. Without the linking rows, nothing distracts from it."""
-    return _solve_relaxed(arranged, simplex, links, DUAL, control) == INFEASIBLE
-
-
-def _solve_relaxed(
-    arranged: Arranged, simplex: Simplex, freed: NDArray, method: int, control: Control
-) -> int:
-    chosen, lower, upper = simplex.method, arranged.lower.copy(), arranged.upper.copy()
-    lower[freed], upper[freed] = -np.inf, np.inf
-    simplex.true_lower, simplex.true_upper = lower, upper
-    simplex.method, simplex.trusting = method, True
-    try:
-        restart(simplex, True, True, True)
-        return drive(simplex, control)
-    finally:
-        simplex.true_lower, simplex.true_upper = arranged.lower, arranged.upper
-        simplex.method, simplex.trusting = chosen, False
-        restart(simplex, True, True, False)
+    return solve_relaxed(arranged, simplex, relaxed, PRIMAL, control)
