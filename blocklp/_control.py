@@ -70,8 +70,9 @@ class Control:
         self.stats.pivots[self._phase] = self.stats.pivots.get(self._phase, 0) + pivots
 
     def explain(self, path: str) -> None:
-        self.stats.path = self.stats.path or path
-        log.info("%s", path)
+        if not self.stats.path:
+            self.stats.path = path
+            log.info("%s", path)
 
     def interrupt(self) -> None:
         """Ctrl-C was caught where a basis could be saved; it is raised again after that."""

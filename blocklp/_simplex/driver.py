@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from blocklp._jit import kernel
-from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.dual import run_dual, start_dual, start_dual_phase_2
 from blocklp._simplex.exchange import FINISHED, install_basis, renew_factor, total_work
 from blocklp._simplex.outcome import OPTIMAL, TROUBLE, UNBOUNDED
@@ -116,7 +115,7 @@ def _choose(s: Simplex) -> int:
         use_primal = s.method == PRIMAL or (s.method == AUTO and primal_feasible and not s.is_cold)
     else:
         use_primal = primal_feasible or (s.method != DUAL and s.passes % 3 == 0)
-    s.by_block = s.passes == 1 and s.is_cold and s.method != DUAL and can_price_by_block(s)
+    s.by_block &= s.is_cold
     if use_primal or s.by_block:
         start_primal(s)
     else:

@@ -37,7 +37,7 @@ class Engine:
         self.arranged = arranged = Arranged(lp, hierarchy, scaled)
         owner = Struct()
         self._uses_etas, self._damaged = options.update == "eta", False
-        self.simplex = simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
+        self.simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
         self.has_basis = False
         self._pose(True, True)
         self.configure(options)
@@ -73,7 +73,7 @@ class Engine:
         self.simplex.status[:] = self.arranged.inward(status)
         self.simplex.value[:] = 0.0
         restart(self.simplex, False, False, True)
-        self.has_basis = True
+        self.has_basis, self.simplex.is_cold = True, False
 
     def make_ready(self) -> None:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""
@@ -104,7 +104,7 @@ class Engine:
         simplex = self.simplex
         if self._damaged:
             simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
-            simplex.block_duals = BlockDuals()
+            simplex.block_duals, simplex.by_block = BlockDuals(), False
             self._damaged = False
         if not self.has_basis:
             self.has_basis = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,12 +16,13 @@ from blocklp._analysis.certificates import (
     primal_error,
     proves_infeasible,
 )
-from blocklp._control import Control, log
+from blocklp._control import GAVE_UP, SLICE, UNLIMITED, Control, log
 from blocklp._lp import BASIC, Lp, Vertex
+from blocklp._presolve.impossible import impossible_row
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._simplex.state import DUAL, PRIMAL
 from blocklp._solve.engine import Engine
-from blocklp._start.cold import has_structured_start
+from blocklp._start.paths import Path
 from blocklp._structure.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 # relative to the size of the terms that they come from.
 STRICT, RELATIVE = 1e-4, 1.0
 TIGHTEST = 1e-11
+SHORTEST_TRIAL, TRIAL_WORK = 14, 2500  # slices of work, and work for each nonzero
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,13 @@ def solve_lp(
         return Answer("infeasible", ray=np.zeros(lp.shape[0]))
     if start is None and control.should_stop(wants_pivots=False):
         return Answer(control.stopped)
-    options = control.options
-    if start is None and options.presolve and not has_structured_start(hierarchy, options):
+    if start is None and (ray := impossible_row(lp)) is not None and proves_infeasible(lp, ray):
+        return Answer("infeasible", ray=ray)
+    path = Path(hierarchy, lp.matrix.nnz, control.options)
+    if start is None and path.is_doubtful and (answer := _try_plain(lp, path, control)):
+        return answer
+    # These starts are quicker than presolve, which would also make like blocks differ.
+    if start is None and control.options.presolve and not (path.is_network or path.has_block_start):
         answer = _solve_reduced(lp, hierarchy, control)
         if answer is not None and answer.status:
             return answer
@@ -60,6 +67,26 @@ def solve_lp(
         if start is not None:
             engine.start_from(start)
     return finish(engine, control)
+
+
+def _try_plain(lp: Lp, path: Path, control: Control) -> Answer | None:
+    """Give the plain simplex about the work of a block start. None if that was not enough."""
+    options, stats, end_blocks = control.options, control.stats, control.stats.end_blocks
+    hierarchy = path.trial_hierarchy
+    if hierarchy is None:
+        stats.end_blocks = {"sparse": 1}
+    method = "dual" if options.method == "auto" else options.method
+    control.explain(f"{method} simplex, since the blocks are too few, small or unlike to be sure")
+    control.options = replace(options, block_start=False, method=method)
+    control.patience = SHORTEST_TRIAL + TRIAL_WORK * lp.matrix.nnz // SLICE
+    try:
+        answer = solve_lp(lp, hierarchy, control)
+    finally:
+        control.options, control.patience = options, UNLIMITED
+    if control.stopped != GAVE_UP:
+        return answer
+    control.stopped, stats.path, stats.end_blocks = "", "", end_blocks
+    return None
 
 
 def _solve_reduced(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Answer | None:

@@ -63,7 +63,8 @@ def approach(
                 muddled += unsolved > promised
                 _judge(region, estimate, share, unsolved > promised)
                 near = share <= TRUSTED and max(promised, overrated) <= gap * (1 + abs(value))
-                if near or muddled >= MUDDLED_ROUNDS or region.radius > region.widest:
+                region.has_run_off = region.radius > region.widest
+                if near or muddled >= MUDDLED_ROUNDS or region.has_run_off:
                     break
             if count == MOST_ROUNDS - 1 or control.should_stop(master.figures(value)):
                 break

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from blocklp._control import Control
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.outcome import INFEASIBLE
-from blocklp._simplex.state import DUAL, Simplex
+from blocklp._simplex.state import Simplex
 from blocklp._start.approach import approach
 from blocklp._start.crew import hire
 from blocklp._start.handover import hand_over_prices, hand_over_values
+from blocklp._start.hopeless import prove_by_pieces, prove_by_prices
 from blocklp._start.master import MasterProblem
 from blocklp._start.piece_data import PieceData, extract
 from blocklp._start.region import Array, Region, first_region
-from blocklp._start.relaxed import solve_relaxed
 from blocklp._start.rounds import settle
 from blocklp._start.siblings import leader_statuses, sample_of, sample_statuses
 from blocklp._start.split import RELAXED, Split
@@ -40,15 +40,19 @@ def block_start(arranged: Arranged, simplex: Simplex, split: Split, control: Con
     if found is None or control.stopped:
         return False
     links, (estimate, outcomes) = data.link_variable, found
+    failed, by_prices = outcomes == INFEASIBLE, split.sign == MINUS
     with control.phase("handover"):
-        if split.sign != MINUS:
-            relaxed = np.flatnonzero(split.piece_of == RELAXED)
-            return hand_over_values(arranged, simplex, links, estimate, relaxed, control)
-        if (outcomes == INFEASIBLE).any():
-            # Without the linking rows, nothing distracts from the piece that fails by itself.
-            return solve_relaxed(arranged, simplex, links, DUAL, control)
-        hand_over_prices(simplex, links, estimate, control)
-    return False
+        if failed.any() if by_prices else region.has_run_off:
+            if prove_by_pieces(arranged, simplex, split, failed, not by_prices, control):
+                return True
+        elif by_prices and region.has_run_off and estimate.any():
+            if prove_by_prices(arranged, simplex, links, estimate, control):
+                return True
+        if by_prices:
+            hand_over_prices(simplex, links, estimate, control)
+            return False
+        relaxed = np.flatnonzero(split.piece_of == RELAXED)
+        return hand_over_values(arranged, simplex, links, estimate, relaxed, control)
 
 
 def _search(
@@ -98,5 +102,5 @@ def _first_statuses(
     region.radius = E("SR", 0.02) * (
         float(np.abs(region.centre[master.is_tied]).mean()) or region.radius
     )
-    region.is_near = True
+    region.is_near, region.has_run_off = not region.has_run_off, False
     return sample_statuses(data, chosen, status[sample.variable])

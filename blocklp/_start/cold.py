@@ -2,83 +2,60 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from blocklp._control import Control
 from blocklp._jit import Struct
-from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.crash import crash
-from blocklp._simplex.outcome import PAUSED
+from blocklp._simplex.outcome import INFEASIBLE, PAUSED
 from blocklp._simplex.state import AUTO, DUAL, PRIMAL, Simplex
+from blocklp._start.paths import Path
 from blocklp._start.relaxed import solve_relaxed
-from blocklp._structure.hierarchy import MINUS, NARROW, TRANSPORT, TWO_COMPONENT, Hierarchy
-
-if TYPE_CHECKING:
-    from blocklp._start.split import Plan
+from blocklp._structure.hierarchy import MINUS
 
 NETWORK_SLICE = 4000  # pivots between looks at the clock
 
 
-def has_structured_start(hierarchy: Hierarchy | None, options: Options) -> bool:
-    """Such a start is quicker than presolve, which would also make like blocks differ."""
-    return _is_network(hierarchy, options) or _plan(hierarchy, options) is not None
-
-
 def cold_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
     """Leave a starting basis in `simplex`. True means that its ray already proves infeasibility."""
-    hierarchy, options = arranged.hierarchy, control.options
-    if _is_network(hierarchy, options):
+    hierarchy = arranged.hierarchy
+    path = Path(hierarchy, len(arranged.columns.index), control.options)
+    if path.is_network:
         control.explain("network simplex, since no column has more than two entries")
         _network_start(arranged, simplex, control)
         return False
-    if hierarchy is not None and (plan := _plan(hierarchy, options)):
+    if hierarchy is not None and path.plan is not None and path.has_block_start:
         from blocklp._start.blocks import block_start
         from blocklp._start.split import apply_plan
 
-        split = apply_plan(arranged, hierarchy, plan)
+        split = apply_plan(arranged, hierarchy, path.plan)
         links = "rows" if split.sign == MINUS else "columns"
         control.explain(f"block start, since linking {links} leave {split.piece_count} pieces")
         return block_start(arranged, simplex, split, control)
-    return _plain_start(arranged, simplex, control)
+    return _plain_start(arranged, simplex, path, control)
 
 
-def _plain_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
+def _plain_start(arranged: Arranged, simplex: Simplex, path: Path, control: Control) -> bool:
     hierarchy, method = arranged.hierarchy, "primal" if simplex.method == PRIMAL else "dual"
-    by_block = simplex.factor.is_nested and simplex.method != DUAL and can_price_by_block(simplex)
+    # Where the links are too many for a block start, they are too many to price around as well.
+    by_block = simplex.method != DUAL and path.plan is not None and can_price_by_block(simplex)
     if hierarchy is None:
         control.explain(f"{method} simplex on one sparse block")
     else:
         how = "primal simplex priced by block" if by_block else f"{method} simplex on the hierarchy"
-        why = "would not pay" if control.options.block_start else "is turned off"
+        why = "is off" if path.plan else "would not pay"
         control.explain(f"{how}, since the block start {why}")
     crash(simplex, simplex.method != PRIMAL)
     if hierarchy is not None and by_block and simplex.method == AUTO:
         # While the linking rows are slack, each pivot stays inside one block.
         links = arranged.column_count + np.flatnonzero(~hierarchy.is_end[hierarchy.row_home])
         with control.phase("simplex"):
-            if solve_relaxed(arranged, simplex, links, DUAL, control):
+            if solve_relaxed(arranged, simplex, links, arranged.cost, DUAL, control) == INFEASIBLE:
                 return True
-    simplex.is_cold = True
+    simplex.is_cold, simplex.by_block = True, by_block
     return False
-
-
-def _is_network(hierarchy: Hierarchy | None, options: Options) -> bool:
-    if hierarchy is None or hierarchy.block_count > 1 or options.method == "dual":
-        return False
-    return hierarchy.tag[0] in (NARROW, TRANSPORT, TWO_COMPONENT) and not hierarchy.row_wise[0]
-
-
-def _plan(hierarchy: Hierarchy | None, options: Options) -> Plan | None:
-    if hierarchy is None or hierarchy.block_count == 1 or not options.block_start:
-        return None
-    from blocklp._start.split import plan_split
-
-    plan = plan_split(hierarchy)
-    return plan if plan is not None and plan.pays else None
 
 
 def _network_start(arranged: Arranged, simplex: Simplex, control: Control) -> None:

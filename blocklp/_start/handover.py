@@ -74,4 +74,4 @@ def hand_over_values(
     status = np.where(values >= arranged.upper[links] - near, AT_UPPER, AT_ZERO)
     simplex.status[links] = np.where(values <= arranged.lower[links] + near, AT_LOWER, status)
     simplex.value[links] = values
-    return solve_relaxed(arranged, simplex, relaxed, PRIMAL, control)
+    return solve_relaxed(arranged, simplex, relaxed, arranged.cost, PRIMAL, control) == INFEASIBLE

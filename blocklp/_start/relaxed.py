@@ -8,23 +8,33 @@ from numpy.typing import NDArray
 from blocklp._control import Control
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
-from blocklp._simplex.outcome import INFEASIBLE
+from blocklp._simplex.outcome import OPTIMAL
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import Simplex
+from blocklp._simplex.values import compute_duals
 
 
 def solve_relaxed(
-    arranged: Arranged, simplex: Simplex, freed: NDArray, method: int, control: Control
-) -> bool:
-    """Leave the basis of the model without the `freed` rows. True if even that is infeasible."""
+    arranged: Arranged,
+    simplex: Simplex,
+    freed: NDArray,
+    cost: NDArray[np.float64],
+    method: int,
+    control: Control,
+) -> int:
+    """Solve without bounds on the `freed` logicals. An INFEASIBLE outcome holds for the model."""
     chosen, lower, upper = simplex.method, arranged.lower.copy(), arranged.upper.copy()
     lower[freed], upper[freed] = -np.inf, np.inf
-    simplex.true_lower, simplex.true_upper = lower, upper
+    simplex.true_cost, simplex.true_lower, simplex.true_upper = cost, lower, upper
     simplex.method, simplex.trusting = method, True
     try:
         restart(simplex, True, True, True)
-        return drive(simplex, control) == INFEASIBLE
+        outcome = drive(simplex, control)
+        if outcome == OPTIMAL and cost is not arranged.cost:
+            compute_duals(simplex)
+        return outcome
     finally:
+        simplex.true_cost = arranged.cost
         simplex.true_lower, simplex.true_upper = arranged.lower, arranged.upper
         simplex.method, simplex.trusting = chosen, False
         restart(simplex, True, True, False)

@@ -92,7 +92,11 @@ def _propose(
     """Widens the region for as long as the walls and the master's rows shut all of it out."""
     while radius.min() <= region.widest and not control.should_stop(master.figures(best)):
         proposal = master.propose(region.centre, radius, control)
-        if proposal is not None:
-            return proposal if np.abs(proposal.estimate).max() <= 10 * region.widest else None
-        radius *= 8
+        if proposal is None:
+            radius *= 8
+        elif np.abs(proposal.estimate).max() <= 10 * region.widest:
+            return proposal
+        else:
+            break
+    region.has_run_off = True
     return None

@@ -45,7 +45,9 @@ class Plan:
     relaxed: NDArray[np.bool_]  # the blocks whose rows are left out
     parts: NDArray[np.int64]  # by block: a large narrow one is really a block for each row
     largest: int  # variables in the largest piece, or in the master
+    count: int
     pays: bool
+    is_regular: bool  # nearly all of the model lies in pieces of about one size
 
 
 def plan_split(hierarchy: Hierarchy) -> Plan | None:
@@ -68,7 +70,18 @@ def _plan(hierarchy: Hierarchy, sign: int) -> Plan | None:
     links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
     is_light = sign == PLUS or links <= MOST_LINKS_PER_PIECE * count
     pays = bool(is_light and 2 * sizes.max() <= 1.2 * (rows + columns).sum())
-    return Plan(sign, piece, relaxed, parts, int(sizes.max()), pays) if count > 1 else None
+    regular = _is_regular(np.bincount(piece + 1, rows + columns)[1:])
+    return (
+        Plan(sign, piece, relaxed, parts, int(sizes.max()), count, pays, regular)
+        if count > 1
+        else None
+    )
+
+
+def _is_regular(sizes: NDArray[np.float64]) -> bool:
+    sizes = np.sort(sizes)
+    typical = sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)]
+    return bool(sizes[(2 * sizes > typical) & (sizes < 2 * typical)].sum() >= 0.85 * sizes.sum())
 
 
 def _cut(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
