@@ -11,6 +11,7 @@ from pathlib import Path
 
 EXAMPLE = str(Path(__file__).resolve().parents[1] / "examples" / "company.mps")
 SOLVE = "-m", "blocklp", "solve", EXAMPLE, "--quiet"
+STRUCTURE = "--structure", str(Path(EXAMPLE).with_suffix(".blocks.json"))
 
 
 def _python(*arguments: str, **environment: str) -> None:
@@ -19,14 +20,20 @@ def _python(*arguments: str, **environment: str) -> None:
 
 
 class Warm:
+    timeout = 600
+
     def setup_cache(self) -> None:
         _python(*SOLVE)
+        _python(*SOLVE, *STRUCTURE)
 
     def time_version(self) -> None:
         _python("-m", "blocklp", "--version")
 
     def time_small_solve(self) -> None:
         _python(*SOLVE)
+
+    def time_small_solve_with_structure(self) -> None:
+        _python(*SOLVE, *STRUCTURE)
 
     def time_bare_numba(self) -> None:
         """The floor for any program that runs a Numba function."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
 
-from blocklp._jit import compile_seconds
+from blocklp._jit import work_clock
 from blocklp._options import Options
 from blocklp._result import Progress, Stats
 
@@ -19,6 +20,7 @@ SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens
 UNLIMITED = 1 << 60
 GAVE_UP = "gave_up"  # never a final status: whoever set `patience` goes on by other means
 
+Outcome = TypeVar("Outcome")
 Estimate = Callable[[], tuple[float, float]]
 
 
@@ -38,7 +40,7 @@ class Control:
 
     @staticmethod
     def _clock() -> float:
-        return time.perf_counter() - compile_seconds()
+        return work_clock()()
 
     @property
     def seconds(self) -> float:
@@ -73,6 +75,29 @@ class Control:
         if not self.stats.path:
             self.stats.path = path
             log.info("%s", path)
+
+    def within(self, slices: int, attempt: Callable[[], Outcome]) -> Outcome | None:
+        """The attempt's outcome, or None if it was given up after about that many slices of work."""
+        outer, self.patience = self.patience, slices
+        try:
+            outcome = attempt()
+        finally:
+            self.patience = outer
+        if self.stopped != GAVE_UP:
+            return outcome
+        log.info("the simplex is far from the answer; starting from the blocks instead")
+        self.stopped = self.stats.path = ""
+        return None
+
+    @contextmanager
+    def using(self, **changes: Any) -> Iterator[None]:
+        """Other options, for a part of the solve."""
+        options = self.options
+        self.options = replace(options, **changes)
+        try:
+            yield
+        finally:
+            self.options = options
 
     def interrupt(self) -> None:
         """Ctrl-C was caught where a basis could be saved; it is raised again after that."""

@@ -1,7 +1,8 @@
 """The one place that talks to Numba. docs/kernels.md explains how to write a kernel."""
 
+from blocklp._jit.clock import compile_seconds, work_clock
 from blocklp._jit.intrinsics import highest_bit, lowest_bit
-from blocklp._jit.kernel import compile_all, compile_seconds, inline, kernel, on_compile
+from blocklp._jit.kernel import compile_all, inline, kernel, on_compile
 from blocklp._jit.memory import chars, flags, floats, ints, longs, new, structs
 from blocklp._jit.span import Chars, Flags, Floats, Ints, Longs
 from blocklp._jit.struct import Struct
@@ -27,4 +28,5 @@ __all__ = [
     "new",
     "on_compile",
     "structs",
+    "work_clock",
 ]

@@ -1,24 +1,34 @@
-"""Numba's disk cache, keyed on everything that goes into a kernel's machine code.
+"""The disk cache of object files, keyed on everything that goes into a kernel's machine code.
 
-Numba's own key is the date of the kernel's file, which misses a changed constant, struct or inlined
-helper in another file. Here the key is part of the file name, so an upgrade never reads old code,
-and two processes that compile at once write equal files.
+Numba's own key is the kernel's file, which misses a changed constant, struct or inlined helper in
+another file. Here the key is part of the file name, so an upgrade never reads old code, and two
+processes that compile at once write equivalent files. The folders are the ones Numba would choose.
 """
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
-from collections.abc import Callable, Iterator
+import os
+import sys
+import time
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+import numpy as np
+from numba.core import caching  # the locators, which have no public name
+from numba.core.registry import cpu_target  # knows the processor that code is made for
 
 from blocklp._jit.struct import StructClass, fields, nested_classes
+
+_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+_CHECKSUM_BYTES = 32
+_KEPT_SECONDS = 7 * 24 * 3600  # another version that shares the folder may be using its files
 
 
 def _digest(text: str) -> str:
@@ -28,7 +38,16 @@ def _digest(text: str) -> str:
 @cache
 def _toolchain() -> str:
     sources = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return _digest(repr((numba.__version__, sources)))
+    versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
+    settings = [getattr(numba.config, name) for name in _SETTINGS]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return _digest(repr((versions, settings, processor, sources)))
+
+
+@cache
+def _own_layout(cls: StructClass) -> tuple[str, list[StructClass]]:
+    nested = [inner for hint, _ in fields(cls).values() for inner in nested_classes(hint)]
+    return _digest(repr((cls, fields(cls)))), nested
 
 
 @cache
@@ -37,11 +56,12 @@ def _layout(cls: StructClass) -> str:
     while waiting:
         current = waiting.pop()
         if current not in seen:
-            seen[current] = fields(current)
-            waiting += [c for hint, _ in seen[current].values() for c in nested_classes(hint)]
-    return _digest(repr(seen))
+            seen[current], nested = _own_layout(current)
+            waiting += nested
+    return _digest(repr([*seen.values()]))
 
 
+@cache
 def _interface(kernel: Any) -> str:
     layouts = [_layout(cls) for hint in kernel.hints.values() for cls in nested_classes(hint)]
     return repr((kernel.name, kernel.hints, layouts))
@@ -52,10 +72,12 @@ def _describe(value: Any, names: tuple[str, ...]) -> str:
         return fingerprint(value) if value.inlined else _interface(value)
     if isinstance(value, StructClass):
         return _layout(value)
-    if isinstance(value, ModuleType) and value.__name__.startswith("blocklp"):
+    if isinstance(value, ModuleType):
         members = [vars(value)[name] for name in names if name in vars(value)]
         return repr([_describe(member, ()) for member in members])
-    if isinstance(value, int | float | str | bytes | tuple):
+    if isinstance(value, np.ndarray):
+        return repr((value.dtype, value.tolist()))
+    if isinstance(value, int | float | str | bytes | tuple | np.generic):
         return repr(value)
     return getattr(value, "__name__", "")
 
@@ -75,45 +97,51 @@ def fingerprint(kernel: Any) -> str:
     return _digest(repr([_toolchain(), _interface(kernel), *body]))
 
 
-class _KernelCache(FunctionCache):
-    def __init__(self, kernel: Any, announce: Callable[[], None]) -> None:
-        super().__init__(kernel.function)
-        self._announce = announce
-        version = self._impl.filename_base.rpartition(".")[2]
-        checks = "checked" if numba.config.BOUNDSCHECK else "fast"
-        self._family = f"{kernel.name}.{version}.{checks}."
-        self._stem = self._family + fingerprint(kernel)
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._stem, source_stamp=0)
+def _locators(kernel: Any) -> Iterator[Any]:
+    place = kernel.function, kernel.function.__code__.co_filename
+    if numba.config.CACHE_DIR:
+        yield caching.UserProvidedCacheLocator(*place)
+    if os.path.exists(place[1]):
+        yield caching.InTreeCacheLocator(*place)
+    yield caching.UserWideCacheLocator(*place)
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return codegen.magic_tuple()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # a damaged file costs one compile, and is then replaced
-            compiled = None
-            self._remove(lambda name: True)
-        if compiled is None:
-            self._announce()
-        return compiled
+def _path(locator: Any, kernel: Any) -> Path:
+    return Path(locator.get_cache_path(), f"{kernel.name}.{fingerprint(kernel)}.nbo")
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk should not fail the solve
-            super().save_overload(signature, compiled)
-        self._remove(lambda name: not name.startswith(self._stem))
 
-    def _remove(self, chosen: Callable[[str], bool]) -> None:
+def read(kernel: Any) -> bytes | None:
+    """The kernel's object file, from the first writable folder or a read-only one before it."""
+    for locator in _locators(kernel):
         with contextlib.suppress(OSError):
-            for path in Path(self._cache_path).glob(f"{self._family}*.nb[ic]"):
-                if chosen(path.name):
-                    path.unlink()
+            content = _path(locator, kernel).read_bytes()
+            code = content[_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == content[:_CHECKSUM_BYTES]:
+                return code
+        with contextlib.suppress(OSError):
+            locator.ensure_cache_path()
+            break
+    return None
 
 
-def open_cache(kernel: Any, announce: Callable[[], None]) -> Any:
-    """The kernel's cache, or none where no folder is writable. `announce` reports a miss."""
+def write(kernel: Any, code: bytes) -> None:
+    """Save the object file if any folder will take it. A full disk should not fail a solve."""
+    for locator in _locators(kernel):
+        with contextlib.suppress(OSError):
+            path = _path(locator, kernel)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _replace(path, hashlib.sha256(code).digest() + code)
+            for other in path.parent.glob(f"{kernel.name}.*.nbo"):
+                with contextlib.suppress(OSError):
+                    if other.stat().st_mtime < time.time() - _KEPT_SECONDS:
+                        other.unlink()
+            return
+
+
+def _replace(path: Path, content: bytes) -> None:
+    draft = path.with_suffix(f".{os.urandom(4).hex()}.nbo")
     try:
-        return _KernelCache(kernel, announce)
-    except RuntimeError:
-        announce()
-        return NullCache()
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -9,8 +9,6 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import threading
-import time
 import typing
 from collections.abc import Callable
 from typing import Any, cast
@@ -24,20 +22,15 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import ConcreteTemplate
 from numba.extending import lower_builtin
 
-from blocklp._jit.cache import open_cache
+from blocklp._jit import build, cache, native
+from blocklp._jit.clock import work_clock
+from blocklp._jit.interrupts import ctrl_c_deferred, run_sheltered
 from blocklp._jit.intrinsics import Function
-from blocklp._jit.span import DTYPES, WORD, check_array
-from blocklp._jit.struct import StructClass, adopt, numba_type
+from blocklp._jit.span import WORD
+from blocklp._jit.struct import numba_type
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _BY_SLOT: dict[int, Kernel] = {}
-_thread = threading.local()
 _listeners: list[Callable[[], None]] = []
-_seconds = 0.0
-
-
-class _LinkFailure(Exception):
-    """Unwinds the kernels when a callee cannot be compiled, or Ctrl-C stops its compile."""
 
 
 class Kernel:
@@ -47,7 +40,8 @@ class Kernel:
         functools.update_wrapper(self, function)
         self.function, self.inlined = function, inlined
         self.name = f"{function.__module__}.{function.__qualname__}"
-        self._compiled: Any = None
+        self._entry = 0
+        self._call = function if inlined else None
         self._slot = ctypes.c_int64(0)
         _BY_SLOT[ctypes.addressof(self._slot)] = self
         llvm.add_symbol(f"slot.{self.name}", ctypes.addressof(self._slot))
@@ -59,32 +53,11 @@ class Kernel:
         return self.function.__qualname__
 
     def __call__(self, *args: Any) -> Any:
-        if self.inlined:
-            return self.function(*args)
-        for place, name, hint in self._checked:
-            if hint in DTYPES:
-                check_array(args[place], DTYPES[hint], name)
-            elif not isinstance(args[place], hint):
-                raise TypeError(f"{name} needs a {hint.__name__}")
-        try:
-            result = self.entry()(*args)
-        except _LinkFailure:
-            raise _thread.__dict__.pop("failure") from None
-        hint = self.hints["return"]
-        is_view = isinstance(hint, StructClass) or hint in DTYPES
-        return adopt(result, hint, args) if is_view else result
+        return (self._call or self.entry())(*args)
 
     @functools.cached_property
     def hints(self) -> dict[str, Any]:
         return typing.get_type_hints(self.function)
-
-    @functools.cached_property
-    def _checked(self) -> list[tuple[int, str, Any]]:
-        return [
-            (place, f"{self.name}({name})", hint)
-            for place, (name, hint) in enumerate(self.hints.items())
-            if name != "return" and hint not in (int, float, bool)
-        ]
 
     @functools.cached_property
     def signature(self) -> Any:
@@ -92,34 +65,43 @@ class Kernel:
         return result(*arguments)
 
     def entry(self) -> Callable[..., Any]:
-        """The compiled function, without argument checks."""
-        return (self._compiled or self.compile()).entry_point
+        """What Python calls, compiled if need be."""
+        if self._call is None:
+            self.compile()
+            self._call = native.caller(self._entry, self.name, self.hints)
+        return self._call
 
-    def compile(self) -> Any:
-        global _seconds
+    def compile(self) -> None:
+        """Load the kernel from the cache, or else build it."""
+        if self._entry:
+            return
+        with work_clock().stopped():
+            # Numba's lock, since we share its state with the user's own Numba functions.
+            with ctrl_c_deferred(), global_compiler_lock:
+                if not self._entry and (code := cache.read(self)):
+                    self._load(code)
+            if not self._entry:
+                run_sheltered(self._build)
+
+    def _build(self) -> None:
         with global_compiler_lock:
-            if self._compiled is None:
-                before, start = _seconds, time.perf_counter()
-                self._compiled = self._load_or_build()
-                _seconds = before + time.perf_counter() - start
-        return self._compiled
+            if not self._entry:
+                for listener in _listeners:
+                    listener()
+                code = build.object_code(self.function, self.signature, self._symbol)
+                cache.write(self, code)
+                self._load(code)
 
-    def _load_or_build(self) -> Any:
-        if self.inlined:
-            dispatcher = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(
-                self.function
-            )
-        else:
-            dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.function)
-            dispatcher._cache = open_cache(self, _announce)
-        dispatcher.compile(self.signature)
-        compiled = dispatcher.overloads[self.signature.args]
-        self._dispatcher = dispatcher  # dropping it would unload the code
-        if not self.inlined:
-            self._slot.value = compiled.library.get_pointer_to_function(
-                compiled.fndesc.mangled_name
-            )
-        return compiled
+    def _load(self, code: bytes) -> None:
+        self._slot.value, self._entry = native.load(code, self._symbol)
+
+    @property
+    def _symbol(self) -> str:
+        return f"{self.name}.{cache.fingerprint(self)}"
+
+    @functools.cached_property
+    def _lowered(self) -> Any:
+        return build.lower(self.function, self.signature, inlined=True)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
@@ -129,9 +111,8 @@ class Kernel:
         return types.Function(type(self.name, (ConcreteTemplate,), members))
 
     def _emit_inlined_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        compiled = self.compile()
-        context.add_linking_libs([compiled.library])
-        return context.call_internal(builder, compiled.fndesc, signature, args)
+        context.add_linking_libs([self._lowered.library])
+        return context.call_internal(builder, self._lowered.fndesc, signature, args)
 
     def _emit_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
         module, convention, symbol = builder.module, context.call_conv, f"slot.{self.name}"
@@ -140,7 +121,7 @@ class Kernel:
             link_type = ir.FunctionType(WORD, [slot.type])
             link = cgutils.get_or_insert_function(module, link_type, "blocklp_link")
             with builder.if_then(cgutils.is_scalar_zero(builder, builder.call(link, [slot]))):
-                convention.return_user_exc(builder, _LinkFailure, ())
+                convention.return_exc(builder)
         kind = convention.get_function_type(signature.return_type, signature.args)
         callee = builder.inttoptr(builder.load(slot), kind.as_pointer())
         status, result = convention.call_function(
@@ -151,17 +132,11 @@ class Kernel:
         return result
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-def _link(slot: int) -> int:
-    try:
-        _BY_SLOT[slot].compile()
-    except BaseException as failure:  # no exception can cross the compiled frames above us
-        _thread.failure = failure
-        return 0
-    return 1
+def _link(slot: int) -> None:
+    _BY_SLOT[slot].compile()
 
 
-llvm.add_symbol("blocklp_link", ctypes.cast(_link, ctypes.c_void_p).value)
+llvm.add_symbol("blocklp_linker", id(_link))
 
 
 def kernel(function: Function) -> Function:
@@ -181,16 +156,6 @@ def compile_all() -> None:
             item.compile()
 
 
-def compile_seconds() -> float:
-    """Time spent so far on compiling and loading kernels, which time limits leave out."""
-    return _seconds
-
-
 def on_compile(listener: Callable[[], None]) -> None:
     """Call `listener` before each compile that the cache could not spare."""
     _listeners.append(listener)
-
-
-def _announce() -> None:
-    for listener in _listeners:
-        listener()

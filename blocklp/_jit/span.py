@@ -16,15 +16,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing import templates
-from numba.extending import (
-    NativeValue,
-    box,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-    unbox,
-)
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -193,22 +185,6 @@ def _next(context: Any, builder: Any, signature: Any, args: Any, result: Any) ->
     with builder.if_then(more):
         result.yield_(_load(context, builder, signature.args[0].span, iterator.span, index))
         builder.store(cgutils.increment_index(builder, index), iterator.index)
-
-
-@unbox(SpanType)
-def _unbox(span: SpanType, array: Any, c: Any) -> Any:
-    array_type = types.Array(span.stored, 1, "C")
-    native = c.unbox(array_type, array)
-    view = c.context.make_array(array_type)(c.context, c.builder, native.value)
-    value = make_span(c.context, c.builder, span, view.data, view.nitems)
-    return NativeValue(value, is_error=native.is_error)
-
-
-@box(SpanType)
-def _box(span: SpanType, value: Any, c: Any) -> Any:
-    data = c.builder.ptrtoint(c.builder.extract_value(value, 0), WORD)
-    pair = cgutils.pack_array(c.builder, [data, c.builder.extract_value(value, 1)])
-    return c.box(types.UniTuple(types.int64, 2), pair)
 
 
 def check_array(array: Any, dtype: np.dtype[Any], place: str) -> None:

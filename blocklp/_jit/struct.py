@@ -18,7 +18,7 @@ from numba import config, from_dtype, types
 from numba.core.imputils import lower_cast, lower_getattr_generic, lower_setattr_generic
 from numba.core.typeconv import Conversion
 from numba.core.typing import templates
-from numba.extending import NativeValue, box, models, register_model, typeof_impl, unbox
+from numba.extending import models, register_model, typeof_impl
 
 from blocklp._jit.span import DTYPES, WORD, SpanType, check_array, make_span, tag_access
 
@@ -67,7 +67,8 @@ class _Owner:
         self.words = (ctypes.c_int64 * (words + 1))()
         self.address = ctypes.addressof(self.words)
         self.words[0] = self.address + 8 * words
-        self.held: dict[int, Any] = {}
+        self.held: dict[int, Any] = {}  # by the address of the field that Python assigned
+        self.borrowed: dict[int, Any] = {}  # by id: arguments of kernels that returned a struct
 
     def __del__(self) -> None:
         if hasattr(self, "words") and self.words[-1]:
@@ -106,6 +107,16 @@ def _point(owner: _Owner, at: int, array: Any, keep: Any) -> None:
     _word_at(at).value, _word_at(at + 8).value = array.ctypes.data, len(array)
 
 
+def _foreign(array: Any, owner: _Owner) -> Any:
+    """What `owner` must hold for `array`. Holding a view of itself, it would never be freed."""
+    window = array
+    while isinstance(window, np.ndarray):
+        window = window.base
+    if not isinstance(window, _Window):
+        return array
+    return [item for item in window.keep if getattr(item, "_owner", item) is not owner]
+
+
 def _accessor(name: str, hint: Any, offset: int) -> property:
     def get(self: Struct) -> Any:
         at = self._address + offset
@@ -125,7 +136,7 @@ def _accessor(name: str, hint: Any, offset: int) -> property:
             _C_SCALARS[hint].from_address(at).value = hint(value)
         elif hint in DTYPES:
             check_array(value, DTYPES[hint], name)
-            _point(self._owner, at, value, value)
+            _point(self._owner, at, value, _foreign(value, self._owner))
         elif isinstance(hint, StructClass):
             if value._owner is not self._owner:
                 self._owner.held[at] = value
@@ -245,21 +256,52 @@ def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str)
         tag_access(builder, store, f"{struct}.{offset}")
 
 
-@unbox(StructType)
-def _unbox(struct: StructType, instance: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(instance, "_address")
-    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), WORD.as_pointer())
-    c.pyapi.decref(address)
-    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
-
-
-@box(StructType)
-def _box(struct: StructType, value: Any, c: Any) -> Any:
-    return c.pyapi.long_from_longlong(c.builder.ptrtoint(value, WORD))
-
-
-def adopt(result: Any, hint: Any, args: tuple[Any, ...]) -> Any:
+def adopt(words: tuple[Any, ...], hint: Any, args: tuple[Any, ...]) -> Any:
     """A Python view of the struct or span that a kernel returned, owned by its first argument."""
-    if isinstance(hint, StructClass):
-        return _view(hint, result, args[0]._owner)
-    return np.asarray(_Window(args, result[0], result[1], DTYPES[hint]))
+    if not isinstance(hint, StructClass):
+        return np.asarray(_Window(args, words[0], words[1], DTYPES[hint]))
+    owner = args[0]._owner
+    for value in args[1:]:  # the struct may point into any of them
+        if isinstance(value, (Struct, np.ndarray)):
+            owner.borrowed.update((id(memory), memory) for memory in _memory_of(value, owner))
+    view = _view(hint, words[0], owner)
+    if view is not None:
+        view._arguments = args  # covers those that hold the owner, and so cannot be held by it
+    return view
+
+
+def _memory_of(value: Any, owner: _Owner) -> list[Any]:
+    """What keeps `value` valid, short of anything that holds `owner` and would close a cycle."""
+    found, waiting = [], [value]
+    while waiting:
+        item = waiting.pop()
+        if not isinstance(item, (_Owner, np.ndarray)):
+            waiting += _parts(item)
+        elif item is not owner and id(item) not in owner.borrowed:
+            if not _holds(item, owner):
+                found.append(item)
+            elif isinstance(item, np.ndarray):
+                waiting.append(item.base)
+    return found
+
+
+def _holds(start: Any, owner: _Owner) -> bool:
+    seen, waiting = set(), [start]
+    while waiting:
+        item = waiting.pop()
+        if id(item) not in seen:
+            seen.add(id(item))
+            waiting += _parts(item)
+    return id(owner) in seen
+
+
+def _parts(item: Any) -> list[Any]:
+    if isinstance(item, _Owner):
+        return [*item.held.values(), *item.borrowed.values()]
+    if isinstance(item, Struct):
+        return [item._owner, vars(item).get("_arguments")]
+    if isinstance(item, np.ndarray):
+        return [item.base]
+    if isinstance(item, _Window):
+        return [item.keep]
+    return list(item) if isinstance(item, (tuple, list)) else []

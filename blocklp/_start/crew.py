@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import UNLIMITED, Control
+from blocklp._jit import work_clock
 from blocklp._start.batch import Answers, Batch, BatchData, Question
 from blocklp._start.piece_data import PieceData
 from blocklp._start.region import Array
@@ -51,7 +52,8 @@ class LocalCrew(Crew):
     def __init__(self, data: list[BatchData], threads: int, control: Control) -> None:
         super().__init__(control)
         self._batches = [Batch(part) for part in data]
-        self._pool = ThreadPoolExecutor(threads, "blocklp") if threads > 1 else None
+        join = work_clock().join  # so that the time limit leaves out the threads' compiles too
+        self._pool = ThreadPoolExecutor(threads, "blocklp", join) if threads > 1 else None
         self._finishing, self._counted = False, 0
 
     def answer(self, question: Question) -> list[Answers | None]:
@@ -112,6 +114,7 @@ def batch_data(
     first, options = data.arrays.first_variable, control.options
     return BatchData(
         begin,
+        int(first[begin]),
         data.portion(begin, end),
         start[first[begin] : first[end]],
         PIECE_TOLERANCE * options.primal_tolerance,
