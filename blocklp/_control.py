@@ -77,7 +77,7 @@ class Control:
             log.info("%s", path)
 
     def within(self, slices: int, attempt: Callable[[], Outcome]) -> Outcome | None:
-        """The attempt's outcome, or None if it was given up after about that many slices of work."""
+        """The attempt's outcome, or None if it was given up after about that much work."""
         outer, self.patience = self.patience, slices
         try:
             outcome = attempt()

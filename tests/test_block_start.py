@@ -95,14 +95,26 @@ def test_the_thread_count_does_not_change_the_result(name):
         assert_identical(alone, blocklp.solve(model, threads=threads))
 
 
-@pytest.mark.parametrize("name", ["narrow", "plants", "gains", "network_design"])
-@pytest.mark.parametrize("where", ["block", "root"])
-def test_an_infeasible_family_is_proved_so(name, where):
-    model = build(name, 0.1)
-    homes = resolve(model.structure, model).row_home
-    rows = np.flatnonzero(homes == (0 if where == "root" else homes.max()))
-    model.row_lower[rows], model.row_upper[rows] = -np.inf, -1e4
-    result = blocklp.solve(model)
+def starved(name, place, scale=0.1):
+    """No single row shows it: demand may not go unmet, and the root or one block cannot meet it."""
+    model = build(name, scale)
+    hierarchy = resolve(model.structure, model)
+    model.col_upper[model.c >= 30 if name == "plants" else model.c == 300] = 0
+    if place == "root":
+        model.row_upper[hierarchy.row_home == 0] *= 0.01
+    else:
+        last = hierarchy.col_home == hierarchy.block_count - 1
+        is_source, limit = (model.c > 1, 8) if name == "plants" else (model.c == 0, 5)
+        model.col_upper[last & is_source] = np.minimum(model.col_upper[last & is_source], limit)
+    return model
+
+
+@pytest.mark.parametrize("name", ["plants", "multicommodity", "gains", "network_design"])
+@pytest.mark.parametrize("place", ["block", "root"])
+def test_an_infeasible_family_is_proved_so(name, place):
+    model = starved(name, place)
+    result = blocklp.solve(model, structure="given")
+    assert result.stats.rounds > 0
     assert result.status == "infeasible" and blocklp.check(model, result)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from blocklp._analysis.certificates import (
     primal_error,
     proves_infeasible,
 )
-from blocklp._control import GAVE_UP, SLICE, UNLIMITED, Control, log
+from blocklp._control import SLICE, Control, log
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.impossible import impossible_row
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
@@ -77,16 +77,12 @@ def _try_plain(lp: Lp, path: Path, control: Control) -> Answer | None:
         stats.end_blocks = {"sparse": 1}
     method = "dual" if options.method == "auto" else options.method
     control.explain(f"{method} simplex, since the blocks are too few, small or unlike to be sure")
-    control.options = replace(options, block_start=False, method=method)
-    control.patience = SHORTEST_TRIAL + TRIAL_WORK * lp.matrix.nnz // SLICE
-    try:
-        answer = solve_lp(lp, hierarchy, control)
-    finally:
-        control.options, control.patience = options, UNLIMITED
-    if control.stopped != GAVE_UP:
-        return answer
-    control.stopped, stats.path, stats.end_blocks = "", "", end_blocks
-    return None
+    slices = SHORTEST_TRIAL + TRIAL_WORK * lp.matrix.nnz // SLICE
+    with control.using(block_start=False, method=method):
+        answer = control.within(slices, lambda: solve_lp(lp, hierarchy, control))
+    if answer is None:
+        stats.end_blocks = end_blocks
+    return answer
 
 
 def _solve_reduced(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Answer | None:

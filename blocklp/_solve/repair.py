@@ -73,14 +73,13 @@ def repair(
 
 def _least_move(elastic: Elastic, control: Control) -> Answer:
     options, offset = control.options, control.offset
-    control.options = replace(
-        options,
+    control.offset = math.nan  # progress reports: the objective is not the user's yet
+    with control.using(
         primal_tolerance=min(options.primal_tolerance, TOLERANCE),
         dual_tolerance=min(options.dual_tolerance, TOLERANCE),
-    )
-    control.offset = math.nan  # progress reports: the objective is not the user's yet
-    least = solve_for_feasibility(elastic.lp, elastic.hierarchy, control)
-    control.options, control.offset = options, offset
+    ):
+        least = solve_for_feasibility(elastic.lp, elastic.hierarchy, control)
+    control.offset = offset
     if least.status == "numerical_trouble" and least.vertex is not None:
         least = solve_lp(elastic.lp, elastic.hierarchy, control, least.vertex.status)
     return least

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
-from knob import E
 
-from blocklp._control import Control, log
+from blocklp._control import Control
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._start.crew import Crew
 from blocklp._start.master import MasterProblem
 from blocklp._start.proximal import Proximal, begin_sweeps, pool_value, sweep
 from blocklp._start.region import Array, Region
 
-MOST_ROUNDS = int(E("AR", 80))
+MOST_ROUNDS = 120
 # Shares of the promised gain: to move the centre, and to lengthen the step.
-ACCEPTED, TRUSTED = 0.01, E("PG", 0.7)
-MOST_GROWTH = E("PM", 3)
-MASTER_GAP = E(
-    "QG", 0.2
-)  # the master is solved until its own gap is this share of the promised gain
-MUDDLED_ROUNDS = E("MU", 3)  # rounds with a master that could not be solved, before giving up
+ACCEPTED, TRUSTED = 0.01, 0.7
+MOST_GROWTH = 3
+MASTER_GAP = 0.2  # the master is solved until its own gap is this share of the promised gain
+MUDDLED_ROUNDS = 3  # rounds with a master that could not be solved, before giving up
 
 
 def approach(
@@ -35,32 +32,21 @@ def approach(
     proximal.fixed_value = np.clip(0.0, state.fixed_lower, state.fixed_upper)
     proximal.estimate = estimate.copy()
     value = promised = unsolved = 0.0
-    muddled = 0
+    muddled, moved = 0, False
     for count in range(MOST_ROUNDS):
         answers = crew.solve(estimate)
         if answers is None or (answers.outcome != OPTIMAL).any():
             return None
         with control.phase("master"):
             overrated = master.learn(answers, estimate)
-            log.debug(
-                "approach %d: base %.10g promised %.1e over %.1e reach %.2e step %.2e pivots %d work %.1f master %.1f",
-                count,
-                value,
-                promised / (1 + abs(value)),
-                overrated / (1 + abs(value)),
-                region.reach,
-                region.radius,
-                answers.iterations,
-                answers.work / 1e6,
-                proximal.work / 1e6,
-            )
             if count == 0:
                 state.centre = estimate
                 begin_sweeps(proximal)
                 region.reach = region.reach or _first_reach(proximal, region)
             else:
                 share = 1 - overrated / promised if promised > 0 else -1.0
-                muddled += unsolved > promised
+                moved |= share > ACCEPTED and unsolved <= promised
+                muddled += moved and unsolved > promised
                 _judge(region, estimate, share, unsolved > promised)
                 near = share <= TRUSTED and max(promised, overrated) <= gap * (1 + abs(value))
                 region.has_run_off = region.radius > region.widest
@@ -68,9 +54,7 @@ def approach(
                     break
             if count == MOST_ROUNDS - 1 or control.should_stop(master.figures(value)):
                 break
-            value, promised, unsolved = _solve_master(
-                proximal, region, int(E("SB", 1) * answers.work)
-            )
+            value, promised, unsolved = _solve_master(proximal, region, answers.work)
             estimate = proximal.estimate.copy()
     return estimate
 
@@ -94,7 +78,10 @@ def _judge(region: Region, estimate: Array, share: float, muddled: bool) -> None
 
 
 def _solve_master(proximal: Proximal, region: Region, work: int) -> tuple[float, float, float]:
-    """Returns the value at the centre, the gain that the cuts promise, and the master's own gap."""
+    """Sweep for at most as much `work` as the pieces took.
+
+    Returns the value at the centre, the gain that the cuts promise, and the master's own gap.
+    """
     proximal.master.centre, proximal.reach = region.centre, region.reach
     begin_sweeps(proximal)
     work_limit, unsolved = proximal.work + work, 0.0

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from blocklp._control import SLICE, UNLIMITED
 from blocklp._lp import AT_LOWER, BASIC
+from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._start.piece_data import PieceArrays
 from blocklp._start.pieces import (
     Pieces,
@@ -35,9 +36,17 @@ class Answers(NamedTuple):
     slope: NDArray[np.float64]
     wall_height: NDArray[np.float64]
     wall_slope: NDArray[np.float64]
+    # The infeasible pieces' rays, as their nonzeros' places among all the pieces' variables.
+    proof_places: NDArray[np.intp]
+    proof_values: NDArray[np.float64]
     iterations: int
     work: int
     round: int
+
+    def proof_of(self, first: int, end: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The ray of the piece whose variables run from `first` to `end`."""
+        part = slice(*np.searchsorted(self.proof_places, (first, end)))
+        return self.proof_places[part].copy(), self.proof_values[part].copy()
 
     @classmethod
     def joined(cls, parts: list[Answers]) -> Answers:
@@ -48,6 +57,7 @@ class Answers(NamedTuple):
 @dataclass(frozen=True)
 class BatchData:
     first_piece: int
+    first_variable: int
     fields: dict[str, Any]  # of a `PieceArrays`
     start_status: NDArray[np.int8]
     primal_tolerance: float
@@ -96,7 +106,13 @@ class Batch:
         self._rounds += 1
         arrays = pieces.outcome, pieces.height, pieces.slope, pieces.wall_height, pieces.wall_slope
         counts = pieces.iterations - first_iterations, pieces.work - first_work, self._rounds - 1
-        return Answers._make((*map(np.copy, arrays), *counts))
+        return Answers._make((*map(np.array, arrays), *self._take_proofs(), *counts))
+
+    def _take_proofs(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        proof = self.pieces.proof
+        places = np.flatnonzero(proof if (self.pieces.outcome == INFEASIBLE).any() else [])
+        values, proof[places] = proof[places], 0.0
+        return self._data.first_variable + places, values
 
     def _rewind(self, rounds: NDArray[np.int32]) -> None:
         status, first = self._status.copy(), self.pieces.arrays.first_variable

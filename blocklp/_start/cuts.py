@@ -17,9 +17,9 @@ class Cuts(Struct):
     height: Floats
     group: Ints
     status: Ints  # in the last master
-    weight: Floats  # likewise
+    weight: Floats  # likewise; for a new wall, the factor by which it was scaled
     idle: Ints  # masters in a row in which it was nonbasic
-    round: Ints  # in which it was made
+    origin: Ints  # the round that made a cut, or the piece, and later the proof, behind a wall
     current_round: int
     group_start: Ints  # the first piece of each group
     lowest: Floats  # by group: the least of its cuts at the estimate
@@ -39,7 +39,7 @@ def level(cuts: Cuts, cut: int, estimate: Floats) -> float:
 
 
 @kernel
-def _add(cuts: Cuts, group: int, height: float, scale: float) -> None:
+def _add(cuts: Cuts, group: int, origin: int, height: float, scale: float) -> None:
     """Append the slope in `sum`."""
     slopes, cut = cuts.slopes, cuts.slopes.line_count
     used = slopes.start[cut]
@@ -50,14 +50,14 @@ def _add(cuts: Cuts, group: int, height: float, scale: float) -> None:
     cuts.weight = grown_floats(cuts, cuts.weight, cut + 1)
     cuts.group = grown_ints(cuts, cuts.group, cut + 1)
     cuts.status = grown_ints(cuts, cuts.status, cut + 1)
-    cuts.round = grown_ints(cuts, cuts.round, cut + 1)
+    cuts.origin = grown_ints(cuts, cuts.origin, cut + 1)
     cuts.idle = grown_ints(cuts, cuts.idle, cut + 1)
     for link in cuts.sum.index[: cuts.sum.count]:
         if abs(cuts.sum.value[link]) > 1e-13:
             slopes.index[used], slopes.value[used] = link, scale * cuts.sum.value[link]
             used += 1
     slopes.start[cut + 1], slopes.line_count = used, cut + 1
-    cuts.height[cut], cuts.group[cut], cuts.round[cut] = scale * height, group, cuts.current_round
+    cuts.height[cut], cuts.group[cut], cuts.origin[cut] = scale * height, group, origin
     cuts.status[cut], cuts.weight[cut], cuts.idle[cut] = AT_LOWER, 0.0, 0
 
 
@@ -92,7 +92,7 @@ def add_cuts(
             size += abs(cuts.sum.value[link] * estimate[link])
         if cuts.lowest[group] - value > 1e-12 * size:
             overrated += cuts.lowest[group] - value
-            _add(cuts, group, total, 1.0)
+            _add(cuts, group, cuts.current_round, total, 1.0)
     return overrated
 
 
@@ -114,7 +114,8 @@ def add_walls(
                     best, best_depth, best_scale = piece, depth * scale, scale
         if best >= 0:
             _sum_slopes(cuts, arrays, slope, best, best + 1)
-            _add(cuts, WALL, height[best], best_scale)
+            _add(cuts, WALL, best, height[best], best_scale)
+            cuts.weight[cuts.slopes.line_count - 1] = best_scale
 
 
 @kernel
@@ -136,6 +137,6 @@ def drop_idle(cuts: Cuts, patience: int) -> None:
             idle,
         )
         cuts.status[kept], cuts.weight[kept] = cuts.status[cut], cuts.weight[cut]
-        cuts.round[kept] = cuts.round[cut]
+        cuts.origin[kept] = cuts.origin[cut]
         kept += 1
     slopes.start[kept], slopes.line_count = used, kept

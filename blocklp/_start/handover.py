@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control
@@ -16,7 +15,7 @@ from blocklp._start.core import Core
 from blocklp._start.region import Array
 from blocklp._start.relaxed import solve_relaxed
 
-CORE_PER_PRICE, SMALLEST_CORE = E("K", 16), 500  # variables in the first core
+CORE_PER_PRICE, SMALLEST_CORE = 16, 500  # variables in the first core
 LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
 MOST_CORES = 40
 
@@ -31,7 +30,7 @@ def hand_over_prices(
     rows afterwards seldom takes a pivot.
     """
     core = Core(simplex, links, prices)
-    batch, holding = int(CORE_PER_PRICE * len(core.held)) + SMALLEST_CORE, True
+    batch, holding = CORE_PER_PRICE * len(core.held) + SMALLEST_CORE, True
     core.admit(core.margins(core.cost), batch)
     try:
         for _ in range(MOST_CORES):
@@ -42,7 +41,7 @@ def hand_over_prices(
                 return
             scores = core.margins(core.cost + core.across(duals))
             wanted = scores < -simplex.dual_tolerance
-            count = 2 * np.count_nonzero(wanted) + batch // 4
+            count = 2 * int(wanted.sum()) + batch // 4
             if outcome == INFEASIBLE:
                 # The prices have run off, so mostly trust the first ones.
                 wanted, at_first = core.margins(core.across(ray)) < -1e-7, core.margins(core.cost)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control, Estimate
@@ -27,12 +26,10 @@ from blocklp._start.region import Array
 from blocklp._start.split import MASTER, Split
 from blocklp._structure.hierarchy import MINUS
 
-CUT_PATIENCE = int(E("CP", 3))
+CUT_PATIENCE = 3
 # Pieces' cuts are summed by group. The proximal master can afford many groups, the LP master few.
-PRICE_GROUPS, VALUE_GROUPS = int(E("MG", 512)), int(E("FG", 64))
-MOST_PROXIMAL_FIXED = int(
-    E("PF", 400)
-)  # coordinate descent is slow to satisfy many hard constraints
+PRICE_GROUPS, VALUE_GROUPS = 512, 64
+MOST_PROXIMAL_FIXED = 400  # coordinate descent is slow to satisfy many hard constraints
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Proposal:
 
 
 class MasterProblem:
-    """`weight` is given when the pieces are only a sample, and stand for that many times as much."""
+    """With a `weight`, the pieces are only a sample, and stand for that many times as much."""
 
     def __init__(
         self, arranged: Arranged, split: Split, data: PieceData, weight: float | None = None
@@ -52,6 +49,9 @@ class MasterProblem:
         self._weight = weight or 1.0
         self.wants_mixed_bases = weight is None and split.sign != MINUS
         self._by_prices, self._cost_scale = split.sign == MINUS, arranged.cost_scale
+        self._proofs: list[tuple[NDArray[np.intp], Array]] = []  # of the walls, by their origin
+        self.contradiction: Array | None = None  # by rows: why the region was last shut out
+        self._shape = arranged.row_count, arranged.column_count
         self.is_tied = np.bincount(data.arrays.link, minlength=len(data.link_variable)) > 0
         self._data, self.link_count = data, len(data.link_variable)
         self.state = master = Master()
@@ -68,9 +68,7 @@ class MasterProblem:
         master.status = status
         self.suits_proximal = master.fixed.line_count <= MOST_PROXIMAL_FIXED
         groups = (
-            PRICE_GROUPS
-            if self._by_prices
-            else max(VALUE_GROUPS, int(E("GL", 0.5) * self.is_tied.sum()))
+            PRICE_GROUPS if self._by_prices else max(VALUE_GROUPS, int(0.5 * self.is_tied.sum()))
         )
         groups = min(groups, split.piece_count)
         starts = np.arange(groups + 1) * split.piece_count // groups
@@ -99,6 +97,10 @@ class MasterProblem:
         finite = np.flatnonzero(np.isfinite(sides))
         master.fixed = as_matrix(sp.vstack((matrix, -matrix), format="csr")[finite])
         master.fixed_cost = sides[finite]
+        self._side_rows, self._side_signs = (
+            np.tile(rows, 2)[finite],
+            np.where(finite < len(rows), -1, 1),
+        )
         master.fixed_lower = np.zeros(len(finite))
         master.fixed_upper = np.full(len(finite), np.inf)
         master.row_lower = master.row_upper = -arranged.cost[columns]
@@ -122,18 +124,34 @@ class MasterProblem:
         overrated, walled = add_cuts(cuts, arrays, heights, slopes, estimate), self.walled(answers)
         if walled.any():
             heights, slopes = answers.wall_height, answers.wall_slope
+            known, first = cuts.slopes.line_count, arrays.first_variable
             add_walls(cuts, arrays, walled.view(np.int8), heights, slopes, estimate)
+            for wall in range(known, cuts.slopes.line_count):
+                piece, cuts.origin[wall] = cuts.origin[wall], len(self._proofs)
+                places, ray = answers.proof_of(first[piece], first[piece + 1])
+                self._proofs.append((places, cuts.weight[wall] * ray))
         return overrated
 
+    def _combined_proof(self, ray: Array, variable_of: NDArray[np.int32]) -> Array:
+        """The master's own ray weighs its rows and the pieces' rays into a ray of the model."""
+        (rows, columns), cuts = self._shape, self.state.cuts
+        proof = np.zeros(rows)
+        np.add.at(proof, self._side_rows - columns, self._side_signs * ray[: len(self._side_rows)])
+        walls = cuts.group[: len(variable_of)] == WALL
+        for wall in np.flatnonzero(walls & (ray[variable_of] > 0)):
+            places, values = self._proofs[cuts.origin[wall]]
+            proof[self._data.variable[places] - columns] += ray[variable_of[wall]] * values
+        return proof
+
     def favoured_rounds(self) -> NDArray[np.int32]:
-        """For each piece a round, so that a group's rounds come in the shares of its cuts' weights."""
+        """A round for each piece, so that a group's rounds mix as its cuts' weights do."""
         cuts = self.state.cuts
         count, starts = cuts.slopes.line_count, cuts.group_start
         used = np.flatnonzero((cuts.group[:count] != WALL) & (cuts.weight[:count] > 0))
         used = used[np.argsort(cuts.group[used], kind="stable")]
         places = np.interp(np.arange(starts[-1]) + 0.5, starts, np.arange(len(starts)))
         chosen = np.searchsorted(np.cumsum(cuts.weight[used]), places)
-        return cuts.round[used[np.minimum(chosen, len(used) - 1)]]
+        return cuts.origin[used[np.minimum(chosen, len(used) - 1)]]
 
     def propose(self, centre: Array, radius: Array, control: Control) -> Proposal | None:
         """None if walls and master rows shut out the whole region, or if `control` stopped."""
@@ -145,7 +163,10 @@ class MasterProblem:
         simplex = lp.simplex
         simplex.method, simplex.trusting = PRIMAL, True
         simplex.dual_tolerance = 1e-9
-        if drive(simplex, control) != OPTIMAL:
+        outcome, self.contradiction = drive(simplex, control), None
+        if outcome == UNBOUNDED and not self._by_prices:
+            self.contradiction = self._combined_proof(simplex.ray, lp.variable_of)
+        if outcome != OPTIMAL:
             return None
         read_round(lp, master)
         first, end = master.fixed.line_count, master.fixed.line_count + 2 * self.link_count

@@ -58,6 +58,7 @@ class Pieces(Struct):
     slope: Floats
     wall_height: Floats
     wall_slope: Floats
+    proof: Floats  # by variable: at the logicals of an infeasible piece, its ray
     # Scratch, for the piece in hand.
     estimate: Floats
     priced_cost: Floats
@@ -77,6 +78,7 @@ def prepare_pieces(pieces: Pieces) -> None:
     pieces.height, pieces.wall_height = floats(pieces, count), floats(pieces, count)
     pieces.slope = floats(pieces, len(arrays.link))
     pieces.wall_slope = floats(pieces, len(arrays.link))
+    pieces.proof = floats(pieces, len(arrays.cost))
     pieces.estimate = floats(pieces, len(arrays.link))
     pieces.priced_cost, pieces.values = floats(pieces, largest), floats(pieces, largest)
 
@@ -147,6 +149,10 @@ def solve_pieces(pieces: Pieces, estimate: Floats, allowance: int, pivot_limit: 
             _build_simplex(pieces, piece)
             continue
         pieces.outcome[piece.number] = outcome
+        if outcome == INFEASIBLE:
+            proof = _part(pieces.proof, pieces.arrays, piece)[piece.column_count :]
+            for i in range(len(proof)):
+                proof[i] = piece.simplex.ray[i]
         if pieces.arrays.sign == MINUS:
             _propose(pieces, piece, outcome)
         else:
@@ -205,7 +211,7 @@ def _advance(pieces: Pieces, piece: Piece, allowance: int, pivots: int) -> int:
 
 @kernel
 def _gather_slope(pieces: Pieces, piece: Piece, members: Floats, sign: float, out: Floats) -> float:
-    """Sum the ties by link into the piece's part of `out`. Returns that slope times the estimate."""
+    """Sum the ties by link into the piece's part of `out`. Returns its value at the estimate."""
     arrays, number = pieces.arrays, piece.number
     slope = out[arrays.first_link[number] : arrays.first_link[number + 1]]
     slope.fill(0.0)

@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from knob import E
 
-from blocklp._control import Control, log
+from blocklp._control import Control
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._start.crew import Crew
 from blocklp._start.master import MasterProblem, Proposal
 from blocklp._start.region import Array, Region
 
-MOST_ROUNDS = int(E("MR", 100))
+MOST_ROUNDS = 100
 # Shares of the promised gain: to move the centre, and to widen the region.
-ACCEPTED, TRUSTED = 1e-4, E("TR", 0.5)
-GROWTH = E("GROW", 3)
-MASTER_BURDEN = E(
-    "MB", 6
-)  # the rounds stop paying when the master works this many times the pieces
+ACCEPTED, TRUSTED = 1e-4, 0.5
+GROWTH = 3
+MASTER_BURDEN = 6  # the rounds stop paying when the master works this many times the pieces
+LOOKAHEAD = 30  # the gain that the region holds back is judged as if it were this much wider
 
 
 def settle(
@@ -27,7 +25,6 @@ def settle(
 ) -> Array:
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
-    settled = False
     radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(MOST_ROUNDS):
         answers = crew.solve(estimate)
@@ -35,48 +32,41 @@ def settle(
             return estimate
         walled = master.walled(answers)
         if not (walled | (answers.outcome == OPTIMAL)).all():
-            return estimate  # no estimate can help that piece; the full simplex gives the verdict
+            return estimate  # no estimate can help that piece
         with control.phase("master"):
             overrated = master.learn(answers, estimate)
-            credit += MASTER_BURDEN * answers.work
-            if proposal is not None:
-                value = -math.inf if walled.any() else proposal.bound - overrated
-                log.debug(
-                    "round %d: value %.10g gap %.1e radius %.2e pressed %d walls %d pivots %d work %.1f master %.1f",
-                    control.stats.rounds,
-                    value,
-                    overrated / (1 + abs(proposal.bound)),
-                    np.median(radius),
-                    np.count_nonzero(proposal.pressure),
-                    walled.sum(),
-                    answers.iterations,
-                    answers.work / 1e6,
-                    proposal.work / 1e6,
-                )
-                # What the region holds back is judged as if it were much wider.
-                doubt = overrated + 30 * float(np.abs(proposal.pressure) @ radius)
-                if not walled.any() and doubt <= gap * (1 + abs(value)):
-                    region.centre, settled = estimate, True
-                    break
-                share = _kept_share(proposal, best, value)
-                if share >= ACCEPTED:
-                    region.centre, best = estimate, value
-                if share >= TRUSTED:
-                    radius[proposal.pressure != 0] *= GROWTH
-                elif share < 0 and not walled.any():
-                    radius[master.is_tied] /= 2
-                credit -= proposal.work
+        credit += MASTER_BURDEN * answers.work
+        if proposal is not None:
+            value = -math.inf if walled.any() else proposal.bound - overrated
+            doubt = overrated + LOOKAHEAD * float(np.abs(proposal.pressure) @ radius)
+            if not walled.any() and doubt <= gap * (1 + abs(value)):
+                return _conclude(crew, master, region, estimate)
+            share = _kept_share(proposal, best, value)
+            if share >= ACCEPTED:
+                region.centre, best = estimate, value
+            if share >= TRUSTED:
+                radius[proposal.pressure != 0] *= GROWTH
+            elif share < 0 and not walled.any():
+                radius[master.is_tied] /= 2
+            credit -= proposal.work
+        with control.phase("master"):
             proposal = _propose(master, region, radius, best, control) if credit > 0 else None
         if proposal is None:
             break
         estimate = proposal.estimate
-    if settled and master.wants_mixed_bases and E("MIX", 1):
-        # At the optimum the pieces are degenerate, and only the master's mix of their optimal duals
-        # prices the links right. Finding that mix by full-size pivots would take one for each piece.
-        crew.solve(region.centre, master.favoured_rounds())
-    elif not settled and not control.stopped:
+    if not control.stopped:
         crew.solve(region.centre)
     return region.centre
+
+
+def _conclude(crew: Crew, master: MasterProblem, region: Region, estimate: Array) -> Array:
+    """At optimal linking values the pieces are degenerate, and only the master's mix of their
+    optimal duals prices the links right. Full-size pivots would need one for each piece to find it.
+    """
+    region.centre = estimate
+    if master.wants_mixed_bases:
+        crew.solve(estimate, master.favoured_rounds())
+    return estimate
 
 
 def _kept_share(proposal: Proposal, best: float, value: float) -> float:

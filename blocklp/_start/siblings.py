@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from knob import E
 from numpy.typing import NDArray
 
 from blocklp._control import Control
@@ -15,7 +14,7 @@ from blocklp._structure.hierarchy import MINUS
 
 COLD = -1
 MOST_LEADERS = 16
-SMALLEST_SAMPLE, SHORTEST_STRIDE, LONGEST_STRIDE = int(E("SS", 8)), 12, int(E("LS", 32))
+SMALLEST_SAMPLE, SHORTEST_STRIDE, LONGEST_STRIDE = 8, 12, 32
 
 
 def _shapes(data: PieceData) -> NDArray[np.int64]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from knob import E
 from numpy.typing import NDArray
 
 from blocklp._jit import Flags, Ints, kernel
@@ -15,12 +14,11 @@ from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, Hierarchy
 
 MASTER, RELAXED = -1, -2
 SMALLEST_PIECE, MOST_PIECES = 48, 4096  # smaller subtrees are bundled, to bound the overhead
-NARROW_PIECES = int(E("NP", 32))
-SMALL_SCENARIO = int(
-    E("ES", 2000)
-)  # variables; a tree is cut ever deeper until its subtrees are this small
-LARGEST_DEEP_MASTER = int(E("LM", 4000))  # columns; or until the part above them is this large
+NARROW_PIECES = 32
+SMALL_SCENARIO = 2000  # variables; a tree is cut ever deeper until its subtrees are this small
+LARGEST_DEEP_MASTER = 4000  # columns; or until the part above them is this large
 MOST_LINKS_PER_PIECE = 64  # with more, a few cuts a round say too little about the prices
+LARGEST_SHARE = 0.6  # of the model, in one piece or in the master
 
 
 @dataclass(frozen=True)
@@ -69,16 +67,13 @@ def _plan(hierarchy: Hierarchy, sign: int) -> Plan | None:
     count = len(sizes) - 1 + int((parts - 1).sum())
     links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
     is_light = sign == PLUS or links <= MOST_LINKS_PER_PIECE * count
-    pays = bool(is_light and 2 * sizes.max() <= 1.2 * (rows + columns).sum())
+    pays = bool(is_light and sizes.max() <= LARGEST_SHARE * (rows + columns).sum())
     regular = _is_regular(np.bincount(piece + 1, rows + columns)[1:])
-    return (
-        Plan(sign, piece, relaxed, parts, int(sizes.max()), count, pays, regular)
-        if count > 1
-        else None
-    )
+    plan = Plan(sign, piece, relaxed, parts, int(sizes.max()), count, pays, regular)
+    return plan if count > 1 else None
 
 
-def _is_regular(sizes: NDArray[np.float64]) -> bool:
+def _is_regular(sizes: NDArray) -> bool:
     sizes = np.sort(sizes)
     typical = sizes[np.searchsorted(np.cumsum(sizes), sizes.sum() / 2)]
     return bool(sizes[(2 * sizes > typical) & (sizes < 2 * typical)].sum() >= 0.85 * sizes.sum())
