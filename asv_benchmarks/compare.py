@@ -85,6 +85,7 @@ def best_of(solve: Callable[[], Run], at_least: int = 1) -> Run:
 def run_highs(solver: str, path: str, limit: float) -> Run:
     import highspy
 
+    highspy.Highs.resetGlobalScheduler(True)  # an earlier run may have fixed another thread count
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "solver": solver, "time_limit": limit}
     for name, value in options.items():

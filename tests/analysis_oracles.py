@@ -38,7 +38,6 @@ def highs_solve_file(path):
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(path))
     highs.resetGlobalScheduler(True)
-    highs.setOptionValue("threads", 1)
     highs.run()
     status = highs.getModelStatus().name[1:].lower()
     return status, highs.getObjectiveValue() if status == "optimal" else None

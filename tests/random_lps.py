@@ -97,7 +97,6 @@ def highs_run(cost, matrix, row_lower, row_upper, col_lower, col_upper, **option
     defaults = {
         "output_flag": False,
         "presolve": "off",
-        "threads": 1,
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
         "small_matrix_value": 1e-12,

@@ -75,7 +75,7 @@ def test_random_hierarchies_agree_with_highs(part):
 @pytest.mark.parametrize("name", BLOCK_FAMILIES)
 def test_families_leave_the_full_simplex_little_to_do(name):
     model = build(name, 0.1)
-    result = blocklp.solve(model, threads=1)
+    result = blocklp.solve(model, structure="given", threads=1)
     assert_agrees(model, result, highs_solve(model))
     assert result.stats.path.startswith("block start")
     assert result.iterations == sum(result.stats.pivots.values())
@@ -90,13 +90,13 @@ def assert_identical(first, second):
 @pytest.mark.parametrize("name", BLOCK_FAMILIES)
 def test_the_thread_count_does_not_change_the_result(name):
     model = build(name, 0.1, seed=1)
-    alone = blocklp.solve(model, threads=1)
+    alone = blocklp.solve(model, structure="given", threads=1)
     for threads in (2, 5):
-        assert_identical(alone, blocklp.solve(model, threads=threads))
+        assert_identical(alone, blocklp.solve(model, structure="given", threads=threads))
 
 
 def starved(name, place, scale=0.1):
-    """No single row shows it: demand may not go unmet, and the root or one block cannot meet it."""
+    """Demand may not go unmet, and the root or one block cannot meet it."""
     model = build(name, scale)
     hierarchy = resolve(model.structure, model)
     model.col_upper[model.c >= 30 if name == "plants" else model.c == 300] = 0
@@ -114,8 +114,28 @@ def starved(name, place, scale=0.1):
 def test_an_infeasible_family_is_proved_so(name, place):
     model = starved(name, place)
     result = blocklp.solve(model, structure="given")
-    assert result.stats.rounds > 0
+    assert result.stats.rounds > 0 or (name, place) == ("plants", "block")  # one row shows that
     assert result.status == "infeasible" and blocklp.check(model, result)
+
+
+@pytest.mark.parametrize("name", ["narrow", "multicommodity", "gains", "plants"])
+@pytest.mark.parametrize("method", ["auto", "primal"])
+def test_pricing_by_block_reaches_the_optimum(name, method):
+    model = build(name, 0.05)
+    result = blocklp.solve(model, structure="given", block_start=False, method=method)
+    assert "priced by block" in result.stats.path
+    assert blocklp.check(model, result)
+    assert result.objective == pytest.approx(blocklp.solve(model).objective, rel=1e-9)
+
+
+def test_a_doubtful_hierarchy_gets_its_block_start_when_plain_pivots_fall_behind(monkeypatch):
+    model = build("plants", 0.05)
+    monkeypatch.setattr("blocklp._start.paths.SAFE_PIECES", 1000)
+    monkeypatch.setattr("blocklp._solve.pipeline.TRIAL_WORK", 0)
+    monkeypatch.setattr("blocklp._solve.pipeline.SHORTEST_TRIAL", 5)
+    result = blocklp.solve(model)
+    assert result.stats.path.startswith("block start") and result.stats.pivots["simplex"] > 100
+    assert_agrees(model, result, highs_solve(model))
 
 
 def newsvendor(scenarios, cost_unit):

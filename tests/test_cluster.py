@@ -9,10 +9,13 @@ from tests.clusters import client, local_client  # noqa: F401
 from tests.test_block_start import assert_identical
 
 
-@pytest.mark.parametrize("name", ["multicommodity", "plants", "network_design"])
+@pytest.mark.parametrize("name", ["multicommodity", "plants", "scenario_tree"])
 def test_the_cluster_gives_the_local_result(client, name):  # noqa: F811
     model = build(name, 0.1)
-    assert_identical(blocklp.solve(model, threads=1), blocklp.solve(model, executor=client))
+    assert_identical(
+        blocklp.solve(model, structure="given", threads=1),
+        blocklp.solve(model, structure="given", executor=client),
+    )
 
 
 def test_each_batch_is_sent_once(client, monkeypatch):  # noqa: F811
@@ -24,12 +27,14 @@ def test_each_batch_is_sent_once(client, monkeypatch):  # noqa: F811
 
 def test_a_stop_on_the_cluster_leaves_a_basis(client):  # noqa: F811
     model = build("plants", 0.1)
-    result = blocklp.solve(model, executor=client, callback=lambda progress: progress.round >= 3)
+    result = blocklp.solve(
+        model, structure="given", executor=client, callback=lambda progress: progress.round >= 3
+    )
     assert result.status == "interrupted"
     assert blocklp.solve(model, basis=result.basis).status == "optimal"
 
 
-@pytest.mark.parametrize("name", ["plants", "network_design"])
+@pytest.mark.parametrize("name", ["plants", "scenario_tree"])
 def test_a_killed_worker_does_not_change_the_result(name):
     model = build(name, 0.1)
     with local_client() as own:
@@ -39,9 +44,9 @@ def test_a_killed_worker_does_not_change_the_result(name):
             if progress.round >= 4 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        result = blocklp.solve(model, executor=own, callback=kill_once)
+        result = blocklp.solve(model, structure="given", executor=own, callback=kill_once)
     assert not victims
-    assert_identical(blocklp.solve(model, threads=1), result)
+    assert_identical(blocklp.solve(model, structure="given", threads=1), result)
 
 
 def test_another_kind_of_executor_is_refused():

@@ -13,7 +13,7 @@ import blocklp
 from asv_benchmarks.families import FAMILIES, build
 from blocklp import Solver
 from blocklp._control import Control
-from tests.test_repair import spoiled
+from tests.test_block_start import starved
 
 # Each path through the pipeline: a family and the options that take it there.
 PATHS = {
@@ -24,7 +24,7 @@ PATHS = {
     "narrow": ("narrow", {"structure": "given"}),
     "linking rows": ("gains", {"structure": "given", "threads": 2}),
     "linking columns": ("scenario_tree", {"structure": "given", "threads": 2}),
-    "repair": ("spoiled", {"structure": "given", "on_infeasible": "repair"}),
+    "repair": ("starved", {"structure": "given", "on_infeasible": "repair"}),
 }
 every_path = pytest.mark.parametrize("path", PATHS)
 
@@ -33,7 +33,7 @@ every_path = pytest.mark.parametrize("path", PATHS)
 def solved(path):
     """The model, its options, its result and the number of times that it calls back."""
     family, options = PATHS[path]
-    model = spoiled("plants", "block") if family == "spoiled" else build(family, 0.03)
+    model = starved("gains", "block", 0.03) if family == "starved" else build(family, 0.03)
     reports = []
     return model, options, blocklp.solve(model, callback=reports.append, **options), reports
 

@@ -77,19 +77,20 @@ def refresh(s: Simplex) -> None:
         for variable in range(s.variable_count):
             s.lower[variable], s.upper[variable] = s.true_lower[variable], s.true_upper[variable]
     troubles = s.troubles
-    only_bounds = s.bounds_changed and not (s.costs_changed or starting or s.needs_reinversion)
-    duals_hold = only_bounds and s.fresh and s.passes == 0 and s.factor.update_count == 0
+    # A short run begins with exact values, of which an edit spoils only one side.
+    untouched = s.fresh and s.passes == 0 and s.factor.update_count == 0 and not starting
+    edited = s.expects_short_run and untouched and s.costs_changed != s.bounds_changed
     if starting:
         install_basis(s)
     elif s.needs_reinversion or (s.factor.update_count > 0 and not s.trusting):
         renew_factor(s)
     if s.bounds_changed or starting:
         apply_bounds(s)
-    if s.bounds_changed or starting or s.troubles > troubles or not s.trusting:
+    if s.bounds_changed or starting or s.troubles > troubles:
         compute_primal(s)
-    if not s.trusting:
+    if not (s.trusting or edited):
         refine_primal(s)
-    if s.trusting or not duals_hold:
+    if not (edited and s.bounds_changed):
         compute_duals(s)
     s.costs_changed = s.bounds_changed = False
     s.stage, s.fresh, s.refreshed_at = CHOOSING, True, total_work(s)
@@ -115,10 +116,11 @@ def _choose(s: Simplex) -> int:
         use_primal = s.method == PRIMAL or (s.method == AUTO and primal_feasible and not s.is_cold)
     else:
         use_primal = primal_feasible or (s.method != DUAL and s.passes % 3 == 0)
-    s.by_block &= s.is_cold
+    s.by_block = s.prefers_blocks and s.passes <= 2 and (s.is_cold or primal_feasible)
     if use_primal or s.by_block:
         start_primal(s)
     else:
         start_dual(s)
+    s.prefers_blocks &= not s.by_block  # any further pass prices in full, with its checks
     s.is_cold = False
     return FINISHED

@@ -44,6 +44,7 @@ from blocklp._sparse import accumulate, append, clear
 PERTURBATION = 5.0  # in dual tolerances
 FREE_BOX = 1000.0  # phase 1's bound on free variables; large, so that they become basic
 LEAST_WEIGHT = 1e-4
+NEAR_SHARE = 0.01  # of the mean reduced cost
 PATIENCE = 200
 
 
@@ -68,8 +69,24 @@ def start_dual(s: Simplex) -> None:
         apply_bounds(s)
     if s.passes == 1 and (s.is_cold or not s.trusting or s.method == DUAL):
         _perturb_costs(s)
+    s.has_parked = s.expects_short_run and s.passes == 1 and not needs_phase_1
+    if s.has_parked:
+        _park_distant(s)
     prepare_pricing(s)
     _make_dual_feasible(s)
+
+
+@kernel
+def _park_distant(s: Simplex) -> None:
+    """Leave unpriced what a short run is unlikely to need. The next refresh looks at it again."""
+    total, count = 0.0, 1
+    for variable in range(s.column_count):
+        total -= min(attraction(s, variable), 0.0)
+        count += s.move[variable] != 0
+    for variable in range(s.column_count):
+        if -attraction(s, variable) > NEAR_SHARE * total / count:
+            s.move[variable] = 0
+    s.bounds_changed = True
 
 
 @kernel
@@ -156,6 +173,8 @@ def _pivot(s: Simplex) -> int:
     row = s.pivot_row
     price(row, s.inverse_row)
     chosen = choose_entering(s, 1.0 if above else -1.0, violation(s, slot))
+    if chosen < 0 and s.has_parked:
+        return FINISHED
     if chosen < 0:
         return _blocked(s, slot, above) if s.fresh and s.factor.update_count == 0 else REFRESH
     entering, by_row = row.index[chosen], row.value[chosen]

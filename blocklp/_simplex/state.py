@@ -92,6 +92,8 @@ class Simplex(Struct):
     dual_devex: bool
     costly_edges: float  # running share of pivots whose steepest-edge solve dominated
     flip_count: int
+    expects_short_run: bool  # the basis was optimal before a small edit
+    has_parked: bool
 
     entering: Tournament
     devex_weight: Floats
@@ -103,6 +105,7 @@ class Simplex(Struct):
     cost_weight: float  # of the true costs in phase 1
     weight_cuts: int
 
+    prefers_blocks: bool
     by_block: bool  # the primal is pricing one block at a time
     block_duals: BlockDuals
     priced_step: int

@@ -14,6 +14,7 @@ from blocklp._jit import Struct
 from blocklp._lp import Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
+from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED
 from blocklp._simplex.pivot_row import PivotRow
@@ -61,6 +62,10 @@ class Engine:
         if new_bounds:
             self.arranged.load_bounds(lp)
         self._pose(new_costs, new_bounds)
+        self.simplex.expects_short_run = self.simplex.factor.is_nested
+        self.simplex.prefers_blocks = self.simplex.method != DUAL and can_price_by_block(
+            self.simplex
+        )
 
     def _pose(self, new_costs: bool, new_bounds: bool) -> None:
         simplex, arranged = self.simplex, self.arranged
@@ -82,6 +87,7 @@ class Engine:
         refresh(self.simplex)
         prepare_pricing(self.simplex)
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
+        can_price_by_block(self.simplex)
         self.simplex.dual_devex |= self.simplex.factor.is_nested
 
     def run(self, control: Control) -> int:
@@ -104,7 +110,7 @@ class Engine:
         simplex = self.simplex
         if self._damaged:
             simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
-            simplex.block_duals, simplex.by_block = BlockDuals(), False
+            simplex.block_duals, simplex.prefers_blocks = BlockDuals(), False
             self._damaged = False
         if not self.has_basis:
             self.has_basis = True

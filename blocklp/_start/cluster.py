@@ -7,6 +7,7 @@ state.
 
 from __future__ import annotations
 
+import pickle
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -36,21 +37,22 @@ class Resident:
     def __reduce__(self) -> tuple[type, tuple[BatchData]]:
         return Resident, (self.data,)
 
-    def caught_up(self, questions: list[Question]) -> Batch:
+    def caught_up(self, questions: bytes) -> Batch:
+        """The questions come pickled, or Dask would search all of them for futures each time."""
         self.batch = batch = self.batch or Batch(self.data)
-        for question in questions[self.answered :]:
+        for question in pickle.loads(questions)[self.answered :]:
             self.last = batch.solve(question)
             self.answered += 1
         return batch
 
 
-def _answer(resident: Resident, questions: list[Question]) -> Answers | None:
+def _answer(resident: Resident, questions: bytes) -> Answers | None:
     with resident.lock:
         resident.caught_up(questions)
         return resident.last
 
 
-def _statuses(resident: Resident, questions: list[Question]) -> NDArray[np.int8]:
+def _statuses(resident: Resident, questions: bytes) -> NDArray[np.int8]:
     with resident.lock:
         return resident.caught_up(questions).statuses()
 
@@ -90,7 +92,7 @@ class ClusterCrew(Crew):
             ]
         )
 
-    def _on_every_batch(self, task: Callable[[Resident, list[Question]], Any]) -> list[Any]:
+    def _on_every_batch(self, task: Callable[[Resident, bytes], Any]) -> list[Any]:
         from distributed import KilledWorker
 
         results: list[Any] = [None] * len(self._data)
@@ -120,11 +122,11 @@ class ClusterCrew(Crew):
                 return False
         return True
 
-    def _submit(self, task: Callable[[Resident, list[Question]], Any], number: int) -> Any:
+    def _submit(self, task: Callable[[Resident, bytes], Any], number: int) -> Any:
         resident = self._residents[number]
         if resident is None or resident.status != "finished":
             resident = self._residents[number] = self._send(number)
-        return self._client.submit(task, resident, self._questions, pure=False)
+        return self._client.submit(task, resident, pickle.dumps(self._questions), pure=False)
 
     def _send(self, number: int) -> Any:
         for attempt in range(MOST_LOSSES + 1):

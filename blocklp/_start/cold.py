@@ -54,7 +54,7 @@ def _plain_start(arranged: Arranged, simplex: Simplex, path: Path, control: Cont
         with control.phase("simplex"):
             if solve_relaxed(arranged, simplex, links, arranged.cost, DUAL, control) == INFEASIBLE:
                 return True
-    simplex.is_cold, simplex.by_block = True, by_block
+    simplex.is_cold, simplex.prefers_blocks = True, by_block
     return False
 
 
