@@ -16,7 +16,8 @@ MOST_ROUNDS = 120
 ACCEPTED, TRUSTED = 0.01, 0.7
 MOST_GROWTH = 3
 MASTER_GAP = 0.2  # the master is solved until its own gap is this share of the promised gain
-MUDDLED_ROUNDS = 3  # rounds with a master that could not be solved, before giving up
+STALL_ROUNDS = 8  # without progress, after which the rounds have stopped paying
+MASTER_EFFORT = 2  # its work in a round, against the pieces'
 
 
 def approach(
@@ -32,7 +33,7 @@ def approach(
     proximal.fixed_value = np.clip(0.0, state.fixed_lower, state.fixed_upper)
     proximal.estimate = estimate.copy()
     value = promised = unsolved = 0.0
-    muddled, moved = 0, False
+    record, record_round = -np.inf, 0
     for count in range(MOST_ROUNDS):
         answers = crew.solve(estimate)
         if answers is None or (answers.outcome != OPTIMAL).any():
@@ -45,16 +46,18 @@ def approach(
                 region.reach = region.reach or _first_reach(proximal, region)
             else:
                 share = 1 - overrated / promised if promised > 0 else -1.0
-                moved |= share > ACCEPTED and unsolved <= promised
-                muddled += moved and unsolved > promised
                 _judge(region, estimate, share, unsolved > promised)
                 near = share <= TRUSTED and max(promised, overrated) <= gap * (1 + abs(value))
                 region.has_run_off = region.radius > region.widest
-                if near or muddled >= MUDDLED_ROUNDS or region.has_run_off:
+                if value > record + 3 * gap * (1 + abs(value)) or share > TRUSTED or count == 1:
+                    record, record_round = value, count
+                if near or count - record_round >= STALL_ROUNDS or region.has_run_off:
                     break
             if count == MOST_ROUNDS - 1 or control.should_stop(master.figures(value)):
                 break
-            value, promised, unsolved = _solve_master(proximal, region, answers.work)
+            value, promised, unsolved = _solve_master(
+                proximal, region, MASTER_EFFORT * answers.work
+            )
             estimate = proximal.estimate.copy()
     return estimate
 
@@ -78,7 +81,7 @@ def _judge(region: Region, estimate: Array, share: float, muddled: bool) -> None
 
 
 def _solve_master(proximal: Proximal, region: Region, work: int) -> tuple[float, float, float]:
-    """Sweep for at most as much `work` as the pieces took.
+    """Sweep until the master is solved well enough, or has had its `work`.
 
     Returns the value at the centre, the gain that the cuts promise, and the master's own gap.
     """

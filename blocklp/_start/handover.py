@@ -47,6 +47,8 @@ def hand_over_prices(
                 wanted, at_first = core.margins(core.across(ray)) < -1e-7, core.margins(core.cost)
                 scores = np.where(wanted, np.minimum(scores, at_first), 3 * at_first)
                 count = len(core.members)
+                if wanted.any() and holding:
+                    core.status[:] = simplex.status
             if wanted.any():
                 core.admit(scores, count)
             elif not holding:

@@ -16,7 +16,7 @@ MOST_ROUNDS = 100
 # Shares of the promised gain: to move the centre, and to widen the region.
 ACCEPTED, TRUSTED = 1e-4, 0.5
 GROWTH = 3
-MASTER_BURDEN = 6  # the rounds stop paying when the master works this many times the pieces
+MASTER_BURDEN = 12  # the rounds stop paying when the master works this many times the pieces
 LOOKAHEAD = 30  # the gain that the region holds back is judged as if it were this much wider
 
 

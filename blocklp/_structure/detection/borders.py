@@ -42,8 +42,9 @@ OVER_NETWORKS, AT_TOP, OVER_ONE_NETWORK, NESTED, SETTLED = 0.6, 0.2, 0.15, 0.1, 
 SMALLEST_NETWORK, SMALLEST_BLOCK = 100, 50  # nonzeros, under a thick and a nested border
 MOST = 0.8  # of the nonzeros must be in blocks of that size
 LARGE_ROWS = 1000  # a smaller block is quick to factor, and is split only as its parent was
-SMOOTHED_EDGES = 10_000  # a smaller model is solved before smoothing could pay
 STAIRCASE_ROWS = 200  # the same, for a part of a staircase
+SMOOTHED_EDGES = 10_000  # a smaller model is solved before smoothing could pay
+SMOOTHED_DEGREE = 12  # edges to a vertex; smoothing a denser matrix rivals solving it
 FEW_LINKS = 5  # may be twice the usual share of a tiny model
 FEW_STRAYS = 0.05  # of the nonzeros
 
@@ -109,7 +110,8 @@ def _is_promising(search: Search, graph: Graph, method: int) -> bool:
         return is_open and 3 * excess(graph, side, 1) <= 2 * graph.edge_count
     if kind == STRETCH:  # the dearest method
         is_large = graph.edge_count >= SMOOTHED_EDGES and not search.in_staircase
-        return is_large and not _is_settled(search, graph)
+        is_thin = graph.edge_count <= SMOOTHED_DEGREE * graph.count
+        return is_large and is_thin and not _is_settled(search, graph)
     if kind != NETWORK:
         return not _is_settled(search, graph)
     if not _is_settled(search, graph):
