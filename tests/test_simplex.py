@@ -123,3 +123,15 @@ def test_a_claim_that_fails_its_check_is_never_returned(monkeypatch):
     monkeypatch.setattr("blocklp._solve.pipeline.dual_error", lambda *args: 1.0)
     result = blocklp.solve(blocklp.Model([1, 2], [[1, 1], [1, -1]], [1, 0], INF))
     assert (result.status, result.objective) == ("numerical_trouble", None)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("size", [9, 14, 30])
+def test_a_nearly_singular_start_ends_with_the_right_answer(method, size):
+    hilbert = 1 / (1 + np.arange(size) + np.arange(size)[:, None])
+    right_side = np.random.default_rng(size).uniform(1, 2, size)
+    A = np.hstack([hilbert, np.eye(size), -np.eye(size)])
+    model = blocklp.Model(np.r_[np.ones(size), np.full(2 * size, 5.0)], A, right_side, right_side)
+    basis = blocklp.Basis(np.arange(3 * size) < size, np.zeros(size))
+    result = blocklp.solve(model, method=method, basis=basis, iteration_limit=100_000)
+    assert_agrees(model, result, highs_solve(model))

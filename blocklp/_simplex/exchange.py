@@ -14,7 +14,8 @@ PIVOT_DISAGREEMENT = 1e-7
 UPDATE_ERROR = 1e-8
 REFRESH_SPACING = 20  # values are recomputed after this many times the work that doing so takes
 HIGHEST_THRESHOLD = 0.9
-MAX_TROUBLES = 200
+MAX_TROUBLES = 200  # clean runs of pivots earn some back
+LONGEST_CYCLE = 1000  # a longer one counts as a stall
 
 # What a pivot tells its loop, beside the outcomes.
 PIVOTED, REFRESH, FINISHED = -1, -2, -3
@@ -56,6 +57,7 @@ def pivots_disagree(s: Simplex, by_column: float, by_row: float) -> bool:
     """Compare the two computations of a pivot. True asks for a new factor before it is taken."""
     if abs(by_column - by_row) <= PIVOT_DISAGREEMENT * min(abs(by_column), abs(by_row)):
         return False
+    s.troubles += s.factor.update_count < 10
     if s.factor.update_count < 10 and s.factor.threshold < HIGHEST_THRESHOLD:
         s.factor.threshold = min(2.5 * s.factor.threshold, HIGHEST_THRESHOLD)
         return True
@@ -91,11 +93,15 @@ def exchange(s: Simplex, slot: int, entering: int, value: float, leaves_at: int)
 def is_stuck(s: Simplex, progressed: bool, patience: int) -> bool:
     """Note a pivot. True after `patience` pivots without progress, or when a basis returns."""
     s.stalled = 0 if progressed else s.stalled + 1
-    if s.stalled > patience or (s.stalled > 0 and s.basis_hash == s.remembered_hash):
+    has_returned = s.basis_hash == s.remembered_hash
+    s.troubles += has_returned and progressed  # rounding errors can fake progress for ever
+    s.hash_age += 1
+    if s.hash_age >= s.hash_span:  # Brent's method, with its span kept short enough to matter
+        s.remembered_hash, s.hash_age = s.basis_hash, 0
+        s.hash_span = min(2 * s.hash_span + 1, LONGEST_CYCLE)
+    if s.stalled > patience or has_returned:
         s.stalled = 0
         return True
-    if s.stalled & (s.stalled - 1) == 0:  # Brent's method finds a cycle of any length
-        s.remembered_hash = s.basis_hash
     return False
 
 
@@ -125,6 +131,7 @@ def renew_factor(s: Simplex) -> bool:
     pivots = s.factor.update_count
     s.needs_reinversion = False
     if reinvert(s.factor, s.basic, False) == 0:
+        s.troubles = max(s.troubles - pivots // 20, 0)
         s.update_limit = min(s.update_limit + s.update_limit // 4 + 1, s.factor.max_updates)
         refresh_work = 2 * len(s.columns.index) + 6 * s.variable_count
         return total_work(s) - s.refreshed_at > REFRESH_SPACING * refresh_work

@@ -78,6 +78,8 @@ class Simplex(Struct):
     logged_status: Flags
     basis_hash: int
     remembered_hash: int
+    hash_age: int
+    hash_span: int
     stalled: int  # pivots in a row that made no progress
     perturbations: int
 

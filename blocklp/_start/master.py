@@ -10,11 +10,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from blocklp._control import Control, Estimate
-from blocklp._lp import AT_LOWER, BASIC
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import refresh
 from blocklp._simplex.exchange import total_work
-from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, UNBOUNDED
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, TROUBLE, UNBOUNDED
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import PRIMAL
 from blocklp._sparse import as_matrix, new_vector
@@ -63,9 +62,7 @@ class MasterProblem:
             self._pose_prices(arranged, matrix, rows, columns)
         else:
             self._pose_values(arranged, matrix, rows, columns)
-        status = np.full(master.fixed.line_count + 3 * self.link_count, AT_LOWER, np.int8)
-        status[len(status) - self.link_count :] = BASIC
-        master.status = status
+        master.status = np.zeros(master.fixed.line_count + 3 * self.link_count, np.int8)
         self.suits_proximal = master.fixed.line_count <= MOST_PROXIMAL_FIXED
         groups = (
             PRICE_GROUPS if self._by_prices else max(VALUE_GROUPS, int(0.5 * self.is_tied.sum()))
@@ -164,6 +161,9 @@ class MasterProblem:
         simplex.method, simplex.trusting = PRIMAL, True
         simplex.dual_tolerance = 1e-9
         outcome, self.contradiction = drive(simplex, control), None
+        if outcome == TROUBLE and master.has_basis:
+            master.has_basis = False
+            return self.propose(centre, radius, control)
         if outcome == UNBOUNDED and not self._by_prices:
             self.contradiction = self._combined_proof(simplex.ray, lp.variable_of)
         if outcome != OPTIMAL:

@@ -34,6 +34,7 @@ class Master(Struct):
     centre: Floats
     step_down: Floats  # how far the estimate may fall below the centre; not positive
     step_up: Floats
+    has_basis: bool  # whether the statuses come from an earlier LP that was solved
     status: Flags  # of the fixed columns, the region's columns and the links' logicals
 
 
@@ -138,7 +139,7 @@ def build_round(lp: Round, master: Master) -> None:
         s.true_cost[j] = master.fixed_cost[j] - dot(master.fixed, j, centre)
         s.true_lower[j], s.true_upper[j] = master.fixed_lower[j], master.fixed_upper[j]
     for j in range(fixed + 2 * links):
-        s.status[j] = master.status[j]
+        s.status[j] = master.status[j] if master.has_basis else AT_LOWER
     by_keys = floats(lp, links)
     for key in lp.key:
         add_line(cuts.slopes, key, 1.0, by_keys)
@@ -146,7 +147,8 @@ def build_round(lp: Round, master: Master) -> None:
     for i in range(links):
         s.true_cost[fixed + 2 * i] = master.step_up[i]
         s.true_cost[fixed + 2 * i + 1] = -master.step_down[i]
-        s.true_cost[n + i], s.status[n + i] = centre[i], master.status[fixed + 2 * links + i]
+        s.true_cost[n + i] = centre[i]
+        s.status[n + i] = master.status[fixed + 2 * links + i] if master.has_basis else BASIC
         s.true_lower[n + i] = master.row_lower[i] - by_keys[i]
         s.true_upper[n + i] = master.row_upper[i] - by_keys[i]
     for group, key in enumerate(lp.key):
@@ -156,7 +158,7 @@ def build_round(lp: Round, master: Master) -> None:
         if variable < n:
             above = 0.0 if cuts.group[cut] == WALL else cuts.lowest[cuts.group[cut]]
             s.true_cost[variable] = level(cuts, cut, centre) - above
-            s.status[variable] = BASIC if cuts.status[cut] == BASIC else AT_LOWER
+            s.status[variable] = cuts.status[cut] if master.has_basis else AT_LOWER
 
 
 @kernel
@@ -165,7 +167,7 @@ def read_round(lp: Round, master: Master) -> None:
     s, cuts, links = lp.simplex, master.cuts, len(master.centre)
     lp.values = floats(lp, s.variable_count)
     write_values(s, lp.values)
-    lp.bound = lp.constant
+    lp.bound, master.has_basis = lp.constant, True
     for variable, value in enumerate(lp.values):
         lp.bound += s.true_cost[variable] * value
     columns = master.fixed.line_count + 2 * links
