@@ -11,7 +11,6 @@ from blocklp._start.master import MasterProblem
 from blocklp._start.proximal import Proximal, begin_sweeps, pool_value, sweep
 from blocklp._start.region import Array, Region
 
-MOST_ROUNDS = 120
 # Shares of the promised gain: to move the centre, and to lengthen the step.
 ACCEPTED, TRUSTED = 0.01, 0.7
 MOST_GROWTH = 3
@@ -34,7 +33,7 @@ def approach(
     proximal.estimate = estimate.copy()
     value = promised = unsolved = 0.0
     record, record_round = -np.inf, 0
-    for count in range(MOST_ROUNDS):
+    for count in range(master.most_rounds):
         answers = crew.solve(estimate)
         if answers is None or (answers.outcome != OPTIMAL).any():
             return None
@@ -53,7 +52,7 @@ def approach(
                     record, record_round = value, count
                 if near or count - record_round >= STALL_ROUNDS or region.has_run_off:
                     break
-            if count == MOST_ROUNDS - 1 or control.should_stop(master.figures(value)):
+            if count == master.most_rounds - 1 or control.should_stop(master.figures(value)):
                 break
             value, promised, unsolved = _solve_master(
                 proximal, region, MASTER_EFFORT * answers.work

@@ -69,7 +69,7 @@ def _search(
         estimate: Array | None = None
         if not master.is_tied.any() and (by_prices or master.link_count == 0):
             crew.solve(estimate := region.centre)
-        elif master.suits_proximal and not region.is_near:
+        elif master.suits_proximal:
             gap = PRICE_GAP if by_prices else VALUE_GAP
             estimate = approach(crew, master, region, gap, control)
         if estimate is None or (master.link_count and not by_prices):
@@ -98,5 +98,5 @@ def _first_statuses(
     _search(sample, master, region, start, status, control)
     size = float(np.abs(region.centre[master.is_tied]).mean())
     region.radius = SAMPLING_ERROR * (size or region.radius)
-    region.is_near, region.has_run_off = not region.has_run_off, False
+    region.reach, region.has_run_off = 0.0, False
     return sample_statuses(data, chosen, status[sample.variable])

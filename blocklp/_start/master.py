@@ -26,6 +26,7 @@ from blocklp._start.split import MASTER, Split
 from blocklp._structure.hierarchy import MINUS
 
 CUT_PATIENCE = 3
+MOST_ROUNDS, MOST_SAMPLE_ROUNDS = 120, 24  # with either master
 # Pieces' cuts are summed by group. The proximal master can afford many groups, the LP master few.
 PRICE_GROUPS, VALUE_GROUPS = 512, 64
 MOST_PROXIMAL_FIXED = 400  # coordinate descent is slow to satisfy many hard constraints
@@ -46,6 +47,7 @@ class MasterProblem:
         self, arranged: Arranged, split: Split, data: PieceData, weight: float | None = None
     ) -> None:
         self._weight = weight or 1.0
+        self.most_rounds = MOST_ROUNDS if weight is None else MOST_SAMPLE_ROUNDS
         self.wants_mixed_bases = weight is None and split.sign != MINUS
         self._by_prices, self._cost_scale = split.sign == MINUS, arranged.cost_scale
         self._proofs: list[tuple[NDArray[np.intp], Array]] = []  # of the walls, by their origin

@@ -22,7 +22,6 @@ class Region:
     centre: Array  # the best estimate so far
     radius: float  # of the next step, in any one link
     widest: float
-    is_near: bool = False  # to the optimum, by the word of a sample
     has_run_off: bool = False  # the search left all bounds, or found no room inside them
     reach: float = 0.0  # the proximal master's step for a unit of imbalance; 0 until known
 

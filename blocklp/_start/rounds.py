@@ -12,7 +12,6 @@ from blocklp._start.crew import Crew
 from blocklp._start.master import MasterProblem, Proposal
 from blocklp._start.region import Array, Region
 
-MOST_ROUNDS = 100
 # Shares of the promised gain: to move the centre, and to widen the region.
 ACCEPTED, TRUSTED = 1e-4, 0.5
 GROWTH = 3
@@ -26,7 +25,7 @@ def settle(
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
     radius = np.where(master.is_tied, region.radius, region.widest)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(master.most_rounds):
         answers = crew.solve(estimate)
         if answers is None:
             return estimate
