@@ -37,7 +37,7 @@ from blocklp._simplex.state import (
     rest_at,
     violation,
 )
-from blocklp._simplex.tournament import expect_changes, set_merit, winner
+from blocklp._simplex.tournament import expect_changes, set_merit, winner, winner_near
 from blocklp._simplex.values import apply_bounds, compute_duals, compute_primal, prepare_pricing
 from blocklp._sparse import accumulate, append, clear
 
@@ -45,6 +45,8 @@ PERTURBATION = 5.0  # in dual tolerances
 FREE_BOX = 1000.0  # phase 1's bound on free variables; large, so that they become basic
 LEAST_WEIGHT = 1e-4
 NEAR_SHARE = 0.01  # of the mean reduced cost
+LOCAL_REACH = 100
+CACHED_ROWS = 1 << 16  # a smaller model stays in the cache anyway, and gains more from the best row
 PATIENCE = 200
 
 
@@ -194,6 +196,8 @@ def _pivot(s: Simplex) -> int:
     for other in s.column.index[: s.column.count]:
         s.basic_value[other] -= step * s.column.value[other]
         _rate(s, other)
+    s.last_slot = slot
+    s.recent_reach += 0.05 * (s.column.count + row.count - s.recent_reach)
     s.work += 8 * s.column.count + 2 * s.inverse_row.count
     exchange(s, slot, entering, s.value[entering] + step, AT_UPPER if above else AT_LOWER)
     _rate(s, slot)
@@ -205,8 +209,11 @@ def _pivot(s: Simplex) -> int:
 @kernel
 def _choose_leaving(s: Simplex) -> int:
     """The slot of the steepest edge, with its row of the inverse solved; -1 if all are feasible."""
+    # While pivots stay inside blocks their order matters little, so finish one stretch of blocks
+    # first: its data stays in the cache, and the next reinversion stays small.
+    stay = s.factor.is_nested and s.row_count > CACHED_ROWS and s.recent_reach < LOCAL_REACH
     while True:
-        slot = winner(s.leaving)
+        slot = winner_near(s.leaving, s.last_slot) if stay else winner(s.leaving)
         if slot < 0:
             return slot
         solve_row(s, slot)

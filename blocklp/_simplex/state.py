@@ -94,6 +94,8 @@ class Simplex(Struct):
     dual_devex: bool
     costly_edges: float  # running share of pivots whose steepest-edge solve dominated
     flip_count: int
+    last_slot: int
+    recent_reach: float  # running mean of the nonzeros in a pivot's row and column
     expects_short_run: bool  # the basis was optimal before a small edit
     has_parked: bool
 

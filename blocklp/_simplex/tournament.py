@@ -80,6 +80,30 @@ def _find(values: Floats, start: int, wanted: float) -> int:
 @kernel
 def winner(tournament: Tournament) -> int:
     """The member of the largest merit, or -1 when all are zero."""
+    _catch_up(tournament)
+    best = _largest(tournament.league_best)
+    return _league_winner(tournament, _find(tournament.league_best, 0, best)) if best else -1
+
+
+@kernel
+def winner_near(tournament: Tournament, member: int) -> int:
+    """The winner among the FAN² members round `member`, or else the overall one."""
+    _catch_up(tournament)
+    league = member >> 2 * SHIFT
+    return (
+        _league_winner(tournament, league) if tournament.league_best[league] else winner(tournament)
+    )
+
+
+@inline
+def _league_winner(tournament: Tournament, league: int) -> int:
+    best = tournament.league_best[league]
+    group = _find(tournament.group_best, league << SHIFT, best)
+    return _find(tournament.merit, group << SHIFT, best)
+
+
+@kernel
+def _catch_up(tournament: Tournament) -> None:
     groups, leagues = tournament.group_best, tournament.league_best
     if tournament.all_stale:
         for group in range(len(groups)):
@@ -95,8 +119,3 @@ def winner(tournament: Tournament) -> int:
         elif old == leagues[league]:
             leagues[league] = _largest(groups[league << SHIFT : (league + 1) << SHIFT])
     tournament.stale_count, tournament.all_stale = 0, False
-    best = _largest(leagues)
-    if best == 0.0:
-        return -1
-    group = _find(groups, _find(leagues, 0, best) << SHIFT, best)
-    return _find(tournament.merit, group << SHIFT, best)
