@@ -17,6 +17,7 @@ from blocklp._simplex.state import SHORTLIST, Simplex, attraction
 from blocklp._sparse import append, clear, dot, list_nonzeros
 
 FEWEST_STEPS = 4
+MOST_REFUSALS = 4 * SHORTLIST  # in a row; only a shortlist older than the last pivot explains any
 
 
 @kernel
@@ -33,13 +34,16 @@ def restart_block_pricing(s: Simplex) -> None:
         s.spare.value[slot] = s.cost[variable]
     list_nonzeros(s.spare, s.row_count)
     add_costs(s.block_duals, s.spare)
-    s.shortlist_count, s.usual_merit = 0, 0.0
+    s.shortlist_count, s.usual_merit, s.offers = 0, 0.0, 0
 
 
 @kernel
 def next_candidate(s: Simplex) -> int:
-    """-1 after a lap of all the blocks in which nothing attracts."""
-    quiet = 0
+    """-1 after a lap of all the blocks in which nothing attracts, or if the duals have drifted."""
+    s.offers = s.offers + 1 if s.offered_at == s.iterations else 0
+    s.offered_at, quiet = s.iterations, 0
+    if s.offers > MOST_REFUSALS:
+        return -1
     while s.shortlist_count == 0 and quiet <= s.block_duals.step_count:
         s.priced_step = (s.priced_step + 1) % s.block_duals.step_count
         best = _shortlist(s, s.priced_step)

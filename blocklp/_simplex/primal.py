@@ -180,11 +180,8 @@ def _cut_cost_weight(s: Simplex) -> int:
 @kernel
 def _pivot(s: Simplex) -> int:
     entering = next_candidate(s) if s.by_block else winner(s.entering)
-    if (
-        s.by_block
-        and s.stage == PRIMAL_PHASE_1
-        and (entering < 0 or (s.usual_merit < DRY_MERIT and s.cost_weight > 0.0))
-    ):
+    is_dry = entering < 0 or (s.usual_merit < DRY_MERIT and s.cost_weight > 0.0)
+    if s.by_block and s.stage == PRIMAL_PHASE_1 and is_dry:
         return _cut_cost_weight(s)
     certain = s.fresh and s.factor.update_count == 0
     if entering < 0:

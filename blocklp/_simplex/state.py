@@ -116,6 +116,8 @@ class Simplex(Struct):
     shortlist: Ints
     shortlist_merit: Floats
     shortlist_count: int
+    offers: int  # candidates offered since iteration `offered_at`
+    offered_at: int
     usual_merit: float  # running mean of the blocks' best
 
     has_ray: bool

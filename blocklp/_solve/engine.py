@@ -116,6 +116,7 @@ class Engine:
             self.has_basis = True
             if cold_start(self.arranged, simplex, control):
                 return INFEASIBLE
+        control.explain("simplex from the basis in hand")
         restart(simplex, False, False, False)
         with control.phase("simplex"):
             return PAUSED if control.stopped else drive(simplex, control, self._figures)
