@@ -8,13 +8,13 @@ LAYERS = (
     ("_errors", "_version", "_jit", "_sparse", "_lp", "_model"),
     ("_structure",),
     ("_factor",),
-    ("_control", "_options", "_result", "_forwarding"),
+    ("_control", "_options", "_result"),
     ("_simplex",),
     ("_presolve",),
     ("_start",),
     ("_formats",),
     ("_solve", "_analysis"),
-    ("_linprog", "_batch", "_inspect"),
+    ("_forwarding", "_linprog", "_batch", "_inspect"),
     ("_cli", "interfaces", "__init__", "__main__"),
 )
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
