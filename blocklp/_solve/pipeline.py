@@ -186,6 +186,8 @@ def _checked(engine: Engine, outcome: int, vertex: Vertex, control: Control) -> 
 
 
 def _is_optimal(lp: Lp, vertex: Vertex, engine: Engine, control: Control, relief: float) -> bool:
+    if not (np.isfinite(vertex.x).all() and np.isfinite(vertex.row_duals).all()):
+        return False
     primal, dual = control.options.primal_tolerance, control.options.dual_tolerance
     # Where all costs are tiny, a reduced cost is tiny too without being negligible.
     unit = min(1.0, 1 / engine.arranged.cost_scale) if relief == STRICT else 1.0
