@@ -48,3 +48,10 @@ def test_model_files(name, status):
     result = blocklp.solve(model, structure="given")
     assert highs_solve(model) == (status, pytest.approx(result.objective))
     assert result.status == status
+
+
+def test_farm():
+    model = blocklp.read(EXAMPLES / "farm.cor")
+    result = blocklp.solve(model)
+    assert_optimum(model, result)
+    assert result.value("wheat") == pytest.approx(80)  # enough for the cattle in a dry year
