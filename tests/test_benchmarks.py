@@ -13,9 +13,14 @@ def test_compare_prints_a_checked_table(capsys, tmp_path):
     assert len({len(row) for row in rows}) == 1
     answers = {row[0]: row[-1] for row in rows[2:]}
     assert answers.pop("broken").startswith("**FAILED**")
-    assert answers == {"company": "optimal", "overbooked": "infeasible", "plants": "optimal"}
+    assert answers == {
+        "company": "optimal",
+        "farm": "optimal",
+        "overbooked": "infeasible",
+        "plants": "optimal",
+    }
     assert "differs" not in "".join(table) and "unfinished" not in "".join(table)
-    assert closing.startswith("3/4 right") and status == 1
+    assert closing.startswith("4/5 right") and status == 1
 
 
 def test_compare_notices_another_answer():
