@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -98,6 +98,11 @@ class Control:
             yield
         finally:
             self.options = options
+
+    def plain_simplex(self) -> AbstractContextManager[None]:
+        """Options for a trial without the block start: the dual, unless the user chose a method."""
+        method = self.options.method
+        return self.using(block_start=False, method="dual" if method == "auto" else method)
 
     def interrupt(self) -> None:
         """Ctrl-C was caught where a basis could be saved; it is raised again after that."""

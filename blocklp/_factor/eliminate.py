@@ -5,6 +5,7 @@ from __future__ import annotations
 from blocklp._factor.end_blocks.dispatch import factor_block, solve_block, stores_multiplier
 from blocklp._factor.front import (
     PASSED_UP,
+    Front,
     Side,
     add_entry,
     assemble,
@@ -14,7 +15,7 @@ from blocklp._factor.front import (
 from blocklp._factor.ledger import post, withdraw
 from blocklp._factor.nested_state import Block, Coupling, Nested
 from blocklp._jit import Ints, inline, kernel
-from blocklp._sparse import TINY, accumulate, grown_floats, grown_ints, set_bit
+from blocklp._sparse import TINY, Matrix, accumulate, grown_floats, grown_ints, set_bit
 from blocklp._structure.hierarchy import MINUS
 
 MULTIPLIER_FILL = 8  # a multiplier is not stored once it is this many times its front
@@ -110,16 +111,22 @@ def _place(nested: Nested, step: int, side: Side, pivots: Ints) -> None:
 @kernel
 def _keep_coupling(nested: Nested, block: Block) -> None:
     front = nested.front
-    matrix, entries = front.by_line, front.entries
-    entries.count = 0
-    for line in range(front.lines.count):
-        if front.lines.position[line] < 0:
-            for at in range(matrix.start[line], matrix.start[line + 1]):
-                position = front.candidates.position[matrix.index[at]]
-                if position >= 0:
-                    add_entry(entries, position, line, matrix.value[at])
+    entries = front.entries
+    _list_left_over(front, front.by_line, front.lines, front.candidates)
     positions = entries.line[: entries.count]
     compress(block.coupling.by_position, block.rank, positions, entries.candidate, entries.value)
+
+
+@kernel
+def _list_left_over(front: Front, matrix: Matrix, side: Side, across: Side) -> None:
+    """List the entries that join the members of `side` without a pivot to the pivots `across`."""
+    front.entries.count = 0
+    for member in range(side.count):
+        if side.position[member] < 0:
+            for at in range(matrix.start[member], matrix.start[member + 1]):
+                position = across.position[matrix.index[at]]
+                if position >= 0:
+                    add_entry(front.entries, position, member, matrix.value[at])
 
 
 @kernel
@@ -174,15 +181,9 @@ def _mail_sums(nested: Nested, step: int, candidate: int) -> None:
 @kernel
 def _keep_multiplier(nested: Nested, block: Block) -> None:
     front = nested.front
-    matrix, entries = front.by_candidate, front.entries
+    entries = front.entries
     if not block.is_stored:
-        entries.count = 0
-        for candidate in range(front.candidates.count):
-            if front.candidates.position[candidate] < 0:
-                for at in range(matrix.start[candidate], matrix.start[candidate + 1]):
-                    position = front.lines.position[matrix.index[at]]
-                    if position >= 0:
-                        add_entry(entries, position, candidate, matrix.value[at])
+        _list_left_over(front, front.by_candidate, front.candidates, front.lines)
     positions = entries.line[: entries.count]
     compress(block.multiplier.by_position, block.rank, positions, entries.candidate, entries.value)
 

@@ -86,8 +86,8 @@ class Engine:
             return
         refresh(self.simplex)
         prepare_pricing(self.simplex)
+        can_price_by_block(self.simplex)  # asking builds the blocks' lists of members
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
-        can_price_by_block(self.simplex)
         self.simplex.dual_devex |= self.simplex.factor.is_nested
 
     def run(self, control: Control) -> int:

@@ -21,8 +21,6 @@ def solve_for_feasibility(lp: Lp, hierarchy: Hierarchy | None, control: Control)
     """Solve an LP with few costs. It has few prices to find, so plain pivots often win."""
     options, answer = control.options, None
     if hierarchy is not None and hierarchy.block_count > 1 and options.block_start:
-        with control.using(
-            block_start=False, method="dual" if options.method == "auto" else options.method
-        ):
+        with control.plain_simplex():
             answer = within_patience(lambda: solve_lp(lp, hierarchy, control), lp, control)
     return answer or solve_lp(lp, hierarchy, control)

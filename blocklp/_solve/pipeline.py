@@ -71,14 +71,16 @@ def solve_lp(
 
 def _try_plain(lp: Lp, path: Path, control: Control) -> Answer | None:
     """Give the plain simplex about the work of a block start. None if that was not enough."""
-    options, stats, end_blocks = control.options, control.stats, control.stats.end_blocks
+    stats, end_blocks = control.stats, control.stats.end_blocks
     hierarchy = path.trial_hierarchy
     if hierarchy is None:
         stats.end_blocks = {"sparse": 1}
-    method = "dual" if options.method == "auto" else options.method
-    control.explain(f"{method} simplex, since the blocks are too few, small or unlike to be sure")
     slices = SHORTEST_TRIAL + TRIAL_WORK * lp.matrix.nnz // SLICE
-    with control.using(block_start=False, method=method):
+    with control.plain_simplex():
+        method = control.options.method
+        control.explain(
+            f"{method} simplex, since the blocks are too few, small or unlike to be sure"
+        )
         answer = control.within(slices, lambda: solve_lp(lp, hierarchy, control))
     if answer is None:
         stats.end_blocks = end_blocks
