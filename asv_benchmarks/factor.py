@@ -9,6 +9,7 @@ import numpy as np
 import blocklp
 from asv_benchmarks import families
 from blocklp._control import UNLIMITED, Control
+from blocklp._engine import Engine
 from blocklp._factor.basis import btran, ftran, reinvert
 from blocklp._jit import Ints, compile_seconds, kernel
 from blocklp._lp import AT_LOWER, BASIC
@@ -17,7 +18,6 @@ from blocklp._options import Options
 from blocklp._simplex.driver import refresh, run
 from blocklp._simplex.state import Simplex
 from blocklp._solve.blocks import choose_hierarchy
-from blocklp._solve.engine import Engine
 from blocklp._sparse import append, clear
 
 SCALE = 0.05

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from blocklp._control import Control, log
+from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._forwarding import PLAIN_OPTION_NAMES, echo_log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
@@ -21,7 +22,6 @@ from blocklp._model import INFINITE, Basis, Model, as_lp
 from blocklp._options import Options
 from blocklp._result import Progress, Result
 from blocklp._solve.blocks import choose_hierarchy
-from blocklp._solve.engine import Engine
 from blocklp._solve.job import start_statuses
 from blocklp._solve.pipeline import Answer, finish, solve_lp
 from blocklp._solve.reporting import as_result

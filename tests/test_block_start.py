@@ -130,7 +130,7 @@ def test_pricing_by_block_reaches_the_optimum(name, method):
 
 def test_a_doubtful_hierarchy_gets_its_block_start_when_plain_pivots_fall_behind(monkeypatch):
     model = build("plants", 0.05)
-    monkeypatch.setattr("blocklp._start.paths.SAFE_PIECES", 1000)
+    monkeypatch.setattr("blocklp._starts.paths.SAFE_PIECES", 1000)
     monkeypatch.setattr("blocklp._solve.pipeline.TRIAL_WORK", 0)
     monkeypatch.setattr("blocklp._solve.pipeline.SHORTEST_TRIAL", 5)
     result = blocklp.solve(model)

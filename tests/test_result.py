@@ -6,7 +6,7 @@ import pytest
 
 import blocklp
 from blocklp import InputError, Model
-from blocklp._solve.engine import Engine
+from blocklp._engine import Engine
 from tests.test_repair import bakery
 
 

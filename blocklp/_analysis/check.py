@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._analysis.certificates import (
+from blocklp._certificates import (
     dual_error,
     has_crossed_bounds,
     is_improving_ray,

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._analysis.certificates import has_crossed_bounds, proves_infeasible
+from blocklp._certificates import has_crossed_bounds, proves_infeasible
 from blocklp._control import Control
+from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._lp import BASIC, Lp
 from blocklp._model import Model, as_lp
 from blocklp._result import counted, listed
-from blocklp._solve.engine import Engine
 from blocklp._solve.job import Job
 from blocklp._solve.patience import solve_for_feasibility
 from blocklp._solve.pipeline import Answer, finish

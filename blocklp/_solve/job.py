@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control, log
+from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
 from blocklp._result import Result
 from blocklp._solve.blocks import choose_hierarchy
-from blocklp._solve.engine import Engine
 from blocklp._solve.patience import within_patience
 from blocklp._solve.pipeline import Answer, finish, solve_lp
 from blocklp._solve.reporting import as_result

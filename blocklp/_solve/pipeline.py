@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._analysis.certificates import (
+from blocklp._certificates import (
     dual_error,
     has_crossed_bounds,
     is_improving_ray,
@@ -17,12 +17,13 @@ from blocklp._analysis.certificates import (
     proves_infeasible,
 )
 from blocklp._control import SLICE, Control, log
+from blocklp._engine import Engine
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.impossible import impossible_row
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._simplex.state import DUAL, PRIMAL
-from blocklp._solve.engine import Engine
-from blocklp._start.paths import Path
+from blocklp._starts.cold import cold_start
+from blocklp._starts.paths import Path
 from blocklp._structure.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
@@ -104,7 +105,7 @@ def _solve_reduced(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Ans
         offset = control.offset
         if options.callback is not None:
             control.offset += control.sense * _moved_constant(lp, reduced)
-    outcome = engine.run(control)
+    outcome = engine.run(control, cold_start)
     control.offset = offset
     with control.phase("postsolve"):
         vertex = reduced.postsolve(engine.vertex())
@@ -133,7 +134,7 @@ def finish(engine: Engine, control: Control) -> Answer:
         return Answer("infeasible", ray=np.zeros(lp.shape[0]), engine=engine)
     fallback = None
     for count, attempt in enumerate(_attempts(engine, control)):
-        outcome = attempt.run(control)
+        outcome = attempt.run(control, cold_start)
         with control.phase("check"):
             vertex = attempt.vertex()
             if outcome == PAUSED:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._analysis.certificates import is_improving_ray, primal_error
+from blocklp._certificates import is_improving_ray, primal_error
 from blocklp._control import Control, log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC, Lp, Vertex
 from blocklp._model import Model, as_lp, snapshot

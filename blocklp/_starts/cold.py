@@ -11,8 +11,8 @@ from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.crash import crash
 from blocklp._simplex.outcome import INFEASIBLE, PAUSED
 from blocklp._simplex.state import AUTO, DUAL, PRIMAL, Simplex
-from blocklp._start.paths import Path
-from blocklp._start.relaxed import solve_relaxed
+from blocklp._starts.paths import Path
+from blocklp._starts.relaxed import solve_relaxed
 from blocklp._structure.hierarchy import MINUS
 
 NETWORK_SLICE = 4000  # pivots between looks at the clock
@@ -27,8 +27,8 @@ def cold_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
         _network_start(arranged, simplex, control)
         return False
     if hierarchy is not None and path.plan is not None and path.has_block_start:
-        from blocklp._start.blocks import block_start
-        from blocklp._start.split import apply_plan
+        from blocklp._starts.blocks.split import apply_plan
+        from blocklp._starts.blocks.start import block_start
 
         split = apply_plan(arranged, hierarchy, path.plan)
         links = "rows" if split.sign == MINUS else "columns"

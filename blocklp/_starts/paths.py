@@ -12,7 +12,7 @@ from blocklp._options import Options
 from blocklp._structure.hierarchy import NARROW, TRANSPORT, TWO_COMPONENT, Hierarchy
 
 if TYPE_CHECKING:
-    from blocklp._start.split import Plan
+    from blocklp._starts.blocks.split import Plan
 
 SPECIAL_TAGS = NARROW, TRANSPORT, TWO_COMPONENT
 # The block start is a safe bet on a model of some size with many like pieces, or like networks.
@@ -31,7 +31,7 @@ class Path:
         """The split for a block start, if there is one that could pay."""
         if self.hierarchy is None or self.hierarchy.block_count == 1:
             return None
-        from blocklp._start.split import plan_split
+        from blocklp._starts.blocks.split import plan_split
 
         plan = plan_split(self.hierarchy)
         return plan if plan is not None and plan.pays else None

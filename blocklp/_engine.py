@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +15,23 @@ from blocklp._lp import Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.block_pricing import can_price_by_block
+from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED
 from blocklp._simplex.pivot_row import PivotRow
 from blocklp._simplex.running import all_values, current_figures, drive
-from blocklp._simplex.state import AUTO, DUAL, PRIMAL, new_simplex
+from blocklp._simplex.state import AUTO, DUAL, PRIMAL, Simplex, new_simplex
 from blocklp._simplex.values import prepare_pricing
-from blocklp._start.cold import cold_start
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
 
 METHODS = {"auto": AUTO, "primal": PRIMAL, "dual": DUAL}
 NOISE_LEVELS = 1e-13, 1e-11, 1e-9, 1e-7, 0.0
+
+
+def crash_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
+    crash(simplex, simplex.method != PRIMAL)
+    simplex.is_cold = True
+    return False
 
 
 class Engine:
@@ -90,11 +96,11 @@ class Engine:
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
         self.simplex.dual_devex |= self.simplex.factor.is_nested
 
-    def run(self, control: Control) -> int:
+    def run(self, control: Control, start: Callable[..., bool] = crash_start) -> int:
         """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""
         simplex, reinversions = self.simplex, self.simplex.factor.reinversion_count
         try:
-            outcome = self._run(control)
+            outcome = self._run(control, start)
         except KeyboardInterrupt:
             control.interrupt()
             outcome = PAUSED
@@ -106,7 +112,7 @@ class Engine:
         control.stats.reinversions += simplex.factor.reinversion_count - reinversions
         return outcome
 
-    def _run(self, control: Control) -> int:
+    def _run(self, control: Control, start: Callable[..., bool]) -> int:
         simplex = self.simplex
         if self._damaged:
             simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
@@ -114,7 +120,7 @@ class Engine:
             self._damaged = False
         if not self.has_basis:
             self.has_basis = True
-            if cold_start(self.arranged, simplex, control):
+            if start(self.arranged, simplex, control):
                 return INFEASIBLE
         control.explain("simplex from the basis in hand")
         restart(simplex, False, False, False)

@@ -12,8 +12,8 @@ import math
 from blocklp._jit import Floats, Ints, Struct, floats, inline, ints, kernel
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._sparse import Matrix, accumulate, add_line, clear, dot
-from blocklp._start.cuts import level
-from blocklp._start.master_lp import Master
+from blocklp._starts.blocks.master.cuts import level
+from blocklp._starts.blocks.master.lp import Master
 
 
 class Proximal(Struct):

@@ -26,7 +26,7 @@ from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._simplex.state import Simplex, new_simplex
 from blocklp._simplex.values import write_values
 from blocklp._sparse import Matrix, dot
-from blocklp._start.piece_data import PieceArrays
+from blocklp._starts.blocks.pieces.data import PieceArrays
 from blocklp._structure.hierarchy import MINUS
 
 NETWORK_PIVOT_WORK = 500

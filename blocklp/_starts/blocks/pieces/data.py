@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from blocklp._jit import Floats, Ints, Struct, floats, ints, kernel
 from blocklp._presolve.arranged import Arranged
 from blocklp._sparse import Matrix
-from blocklp._start.split import MASTER, Split
+from blocklp._starts.blocks.split import MASTER, Split
 from blocklp._structure.hierarchy import MINUS
 
 

@@ -17,12 +17,19 @@ from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, TROUBLE, UNBOUNDED
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import PRIMAL
 from blocklp._sparse import as_matrix, new_vector
-from blocklp._start.batch import Answers
-from blocklp._start.cuts import WALL, Cuts, add_cuts, add_walls, drop_idle, prepare_cuts
-from blocklp._start.master_lp import Master, Round, build_round, read_round
-from blocklp._start.piece_data import PieceData
-from blocklp._start.region import Array
-from blocklp._start.split import MASTER, Split
+from blocklp._starts.blocks.master.cuts import (
+    WALL,
+    Cuts,
+    add_cuts,
+    add_walls,
+    drop_idle,
+    prepare_cuts,
+)
+from blocklp._starts.blocks.master.lp import Master, Round, build_round, read_round
+from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.blocks.pieces.batch import Answers
+from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.blocks.split import MASTER, Split
 from blocklp._structure.hierarchy import MINUS
 
 CUT_PATIENCE = 3

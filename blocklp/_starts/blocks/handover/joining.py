@@ -11,9 +11,9 @@ from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.state import PRIMAL, Simplex
-from blocklp._start.core import Core
-from blocklp._start.region import Array
-from blocklp._start.relaxed import solve_relaxed
+from blocklp._starts.blocks.handover.core import Core
+from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.relaxed import solve_relaxed
 
 CORE_PER_PRICE, SMALLEST_CORE = 16, 500  # variables in the first core
 LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing

@@ -7,7 +7,7 @@ import math
 from blocklp._jit import Flags, Floats, Ints, Struct, floats, inline, ints, kernel, new
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._sparse import Matrix, Vector, accumulate, clear, dot, grown_floats, grown_ints
-from blocklp._start.piece_data import PieceArrays
+from blocklp._starts.blocks.pieces.data import PieceArrays
 
 WALL = -1  # the group of a wall, which needs no convexity row
 

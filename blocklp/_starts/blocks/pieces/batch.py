@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from blocklp._control import SLICE, UNLIMITED
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.outcome import INFEASIBLE
-from blocklp._start.piece_data import PieceArrays
-from blocklp._start.pieces import (
+from blocklp._starts.blocks.pieces.data import PieceArrays
+from blocklp._starts.blocks.pieces.solving import (
     Pieces,
     prepare_pieces,
     read_statuses,

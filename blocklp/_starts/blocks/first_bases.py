@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control
-from blocklp._start.batch import Question
-from blocklp._start.crew import LocalCrew, batch_data
-from blocklp._start.piece_data import PieceData
-from blocklp._start.region import Array
+from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.blocks.pieces.batch import Question
+from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.blocks.workers.hiring import batch_data
+from blocklp._starts.blocks.workers.local import LocalWorkers
 from blocklp._structure.hierarchy import MINUS
 
 COLD = -1
@@ -31,9 +32,11 @@ def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArr
         lengths = np.diff(arrays.line_end[first[leader] : first[leader + 1]], prepend=0)
         # A network finds a better start by itself.
         if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
-            crew = LocalCrew([batch_data(data, leader, leader + 1, status, control)], 1, control)
-            crew.answer(Question(estimate))
-            basis = crew.finish()
+            workers = LocalWorkers(
+                [batch_data(data, leader, leader + 1, status, control)], 1, control
+            )
+            workers.answer(Question(estimate))
+            basis = workers.finish()
             for start in first[:-1][kind == shape].tolist():
                 status[start : start + len(basis)] = basis
     return status

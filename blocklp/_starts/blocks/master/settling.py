@@ -8,9 +8,9 @@ import numpy as np
 
 from blocklp._control import Control
 from blocklp._simplex.outcome import OPTIMAL
-from blocklp._start.crew import Crew
-from blocklp._start.master import MasterProblem, Proposal
-from blocklp._start.region import Array, Region
+from blocklp._starts.blocks.master.problem import MasterProblem, Proposal
+from blocklp._starts.blocks.master.region import Array, Region
+from blocklp._starts.blocks.workers.base import Workers
 
 # Shares of the promised gain: to move the centre, and to widen the region.
 ACCEPTED, TRUSTED = 1e-4, 0.5
@@ -20,13 +20,13 @@ LOOKAHEAD = 30  # the gain that the region holds back is judged as if it were th
 
 
 def settle(
-    crew: Crew, master: MasterProblem, region: Region, gap: float, control: Control
+    workers: Workers, master: MasterProblem, region: Region, gap: float, control: Control
 ) -> Array:
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
     radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(master.most_rounds):
-        answers = crew.solve(estimate)
+        answers = workers.solve(estimate)
         if answers is None:
             return estimate
         walled = master.walled(answers)
@@ -39,7 +39,7 @@ def settle(
             value = -math.inf if walled.any() else proposal.bound - overrated
             doubt = overrated + LOOKAHEAD * float(np.abs(proposal.pressure) @ radius)
             if not walled.any() and doubt <= gap * (1 + abs(value)):
-                return _conclude(crew, master, region, estimate)
+                return _conclude(workers, master, region, estimate)
             share = _kept_share(proposal, best, value)
             if share >= ACCEPTED:
                 region.centre, best = estimate, value
@@ -54,17 +54,17 @@ def settle(
             break
         estimate = proposal.estimate
     if not control.stopped:
-        crew.solve(region.centre)
+        workers.solve(region.centre)
     return region.centre
 
 
-def _conclude(crew: Crew, master: MasterProblem, region: Region, estimate: Array) -> Array:
+def _conclude(workers: Workers, master: MasterProblem, region: Region, estimate: Array) -> Array:
     """At optimal linking values the pieces are degenerate, and only the master's mix of their
     optimal duals prices the links right. Full-size pivots would need one for each piece to find it.
     """
     region.centre = estimate
     if master.wants_mixed_bases:
-        crew.solve(estimate, master.favoured_rounds())
+        workers.solve(estimate, master.favoured_rounds())
     return estimate
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._start.piece_data import PieceArrays
+from blocklp._starts.blocks.pieces.data import PieceArrays
 from blocklp._structure.hierarchy import MINUS
 
 Array = NDArray[np.float64]

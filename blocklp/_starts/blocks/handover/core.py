@@ -23,8 +23,13 @@ from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import AUTO, DUAL, EITHER, Simplex, new_simplex
 from blocklp._sparse import Matrix, dot, grown_floats, grown_ints, list_nonzeros
-from blocklp._start.core_lp import CoreLp, build_core_lp, read_core_lp, read_core_ray
-from blocklp._start.region import Array
+from blocklp._starts.blocks.handover.core_lp import (
+    CoreLp,
+    build_core_lp,
+    read_core_lp,
+    read_core_ray,
+)
+from blocklp._starts.blocks.master.region import Array
 
 NOISE = 1e-10
 

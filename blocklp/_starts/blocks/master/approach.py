@@ -6,10 +6,10 @@ import numpy as np
 
 from blocklp._control import Control
 from blocklp._simplex.outcome import OPTIMAL
-from blocklp._start.crew import Crew
-from blocklp._start.master import MasterProblem
-from blocklp._start.proximal import Proximal, begin_sweeps, pool_value, sweep
-from blocklp._start.region import Array, Region
+from blocklp._starts.blocks.master.problem import MasterProblem
+from blocklp._starts.blocks.master.proximal import Proximal, begin_sweeps, pool_value, sweep
+from blocklp._starts.blocks.master.region import Array, Region
+from blocklp._starts.blocks.workers.base import Workers
 
 # Shares of the promised gain: to move the centre, and to lengthen the step.
 ACCEPTED, TRUSTED = 0.01, 0.7
@@ -20,7 +20,7 @@ MASTER_EFFORT = 2  # its work in a round, against the pieces'
 
 
 def approach(
-    crew: Crew, master: MasterProblem, region: Region, gap: float, control: Control
+    workers: Workers, master: MasterProblem, region: Region, gap: float, control: Control
 ) -> Array | None:
     """Move `region` towards the optimum. Returns the estimate that the pieces last saw.
 
@@ -34,7 +34,7 @@ def approach(
     value = promised = unsolved = 0.0
     record, record_round = -np.inf, 0
     for count in range(master.most_rounds):
-        answers = crew.solve(estimate)
+        answers = workers.solve(estimate)
         if answers is None or (answers.outcome != OPTIMAL).any():
             return None
         with control.phase("master"):

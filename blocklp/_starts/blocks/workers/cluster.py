@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._errors import InputError
-from blocklp._start.batch import Answers, Batch, BatchData, Question
-from blocklp._start.crew import POLL_SECONDS, Crew
+from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
+from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
 
 MOST_LOSSES = 5  # of one batch in one round
 WORKER_WAIT = 30.0  # seconds
@@ -65,7 +65,7 @@ def thread_count(client: Any) -> int:
     return int(sum(client.nthreads().values()))
 
 
-class ClusterCrew(Crew):
+class ClusterWorkers(Workers):
     def __init__(self, data: list[BatchData], client: Any, control: Control) -> None:
         super().__init__(control)
         self._data, self._client = data, client

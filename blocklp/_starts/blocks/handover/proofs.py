@@ -13,10 +13,10 @@ from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.running import all_values
 from blocklp._simplex.state import PRIMAL, Simplex
-from blocklp._start.batch import Answers
-from blocklp._start.piece_data import PieceData
-from blocklp._start.region import Array
-from blocklp._start.relaxed import solve_relaxed
+from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.blocks.pieces.batch import Answers
+from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.relaxed import solve_relaxed
 
 RAY_TOLERANCE = 1e-12  # a ray's reduced costs must be zero to within rounding
 

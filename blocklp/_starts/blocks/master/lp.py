@@ -18,7 +18,7 @@ from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.state import Simplex, new_simplex
 from blocklp._simplex.values import write_values
 from blocklp._sparse import Matrix, accumulate, add_line, clear, dot, new_matrix
-from blocklp._start.cuts import WALL, Cuts, level
+from blocklp._starts.blocks.master.cuts import WALL, Cuts, level
 
 
 class Master(Struct):

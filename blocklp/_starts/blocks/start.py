@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from blocklp._control import Control
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.state import Simplex
-from blocklp._start.approach import approach
-from blocklp._start.batch import Answers
-from blocklp._start.crew import hire
-from blocklp._start.handover import hand_over_prices, hand_over_values
-from blocklp._start.hopeless import prove_by_piece, prove_by_prices
-from blocklp._start.master import MasterProblem
-from blocklp._start.piece_data import PieceData, extract
-from blocklp._start.region import Array, Region, first_region
-from blocklp._start.rounds import settle
-from blocklp._start.siblings import leader_statuses, sample_of, sample_statuses
-from blocklp._start.split import MASTER, RELAXED, Split
+from blocklp._starts.blocks.first_bases import leader_statuses, sample_of, sample_statuses
+from blocklp._starts.blocks.handover.joining import hand_over_prices, hand_over_values
+from blocklp._starts.blocks.handover.proofs import prove_by_piece, prove_by_prices
+from blocklp._starts.blocks.master.approach import approach
+from blocklp._starts.blocks.master.problem import MasterProblem
+from blocklp._starts.blocks.master.region import Array, Region, first_region
+from blocklp._starts.blocks.master.settling import settle
+from blocklp._starts.blocks.pieces.batch import Answers
+from blocklp._starts.blocks.pieces.data import PieceData, extract
+from blocklp._starts.blocks.split import MASTER, RELAXED, Split
+from blocklp._starts.blocks.workers.hiring import hire
 from blocklp._structure.hierarchy import MINUS
 
 # Relative gaps at which the rounds stop. The core LP needs only rough prices, while each kink that
@@ -64,19 +64,19 @@ def _search(
     control: Control,
 ) -> tuple[Array, Answers] | None:
     """Run the rounds, and leave the pieces' bases in `status`. Returns their last answer."""
-    crew, by_prices = hire(data, start, control), data.arrays.sign == MINUS
+    workers, by_prices = hire(data, start, control), data.arrays.sign == MINUS
     try:
         estimate: Array | None = None
         if not master.is_tied.any() and (by_prices or master.link_count == 0):
-            crew.solve(estimate := region.centre)
+            workers.solve(estimate := region.centre)
         elif master.suits_proximal:
             gap = PRICE_GAP if by_prices else VALUE_GAP
-            estimate = approach(crew, master, region, gap, control)
+            estimate = approach(workers, master, region, gap, control)
         if estimate is None or (master.link_count and not by_prices):
-            estimate = settle(crew, master, region, EXACT_GAP, control)
+            estimate = settle(workers, master, region, EXACT_GAP, control)
     finally:
-        status[data.variable] = crew.finish()
-    return None if crew.last is None else (estimate, crew.last)
+        status[data.variable] = workers.finish()
+    return None if workers.last is None else (estimate, workers.last)
 
 
 def _first_statuses(

@@ -1,0 +1,1 @@
+"""From the pieces' bases to a basis of the model."""

@@ -1,0 +1,1 @@
+"""Moving the estimate from round to round."""

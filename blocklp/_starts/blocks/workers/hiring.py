@@ -1,0 +1,56 @@
+"""Cutting the pieces into batches, and choosing who solves them."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._control import Control
+from blocklp._starts.blocks.pieces.batch import BatchData
+from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.blocks.workers.base import Workers
+from blocklp._starts.blocks.workers.local import LocalWorkers
+
+BATCHES_PER_THREAD = 4
+SMALLEST_BATCH = 2000  # variables; a smaller one is not worth handing to a thread
+PIECE_TOLERANCE = 0.1  # of the solve's, so that the joined basis passes
+
+
+def hire(data: PieceData, start: NDArray[np.int8], control: Control) -> Workers:
+    options = control.options
+    # Only a single thread can stop at the same pivot every time.
+    if options.iteration_limit is not None:
+        return LocalWorkers(_batches(data, 1, start, control), 1, control)
+    if options.executor is not None:
+        from blocklp._starts.blocks.workers.cluster import ClusterWorkers, thread_count
+
+        parts = _batches(data, thread_count(options.executor), start, control)
+        return ClusterWorkers(parts, options.executor, control)
+    count = 1 if options.thread_count == 1 else BATCHES_PER_THREAD * options.thread_count
+    parts = _batches(data, min(count, 1 + len(start) // SMALLEST_BATCH), start, control)
+    return LocalWorkers(parts, min(options.thread_count, len(parts)), control)
+
+
+def _batches(
+    data: PieceData, count: int, start: NDArray[np.int8], control: Control
+) -> list[BatchData]:
+    first = data.arrays.first_variable
+    inner = np.searchsorted(first, np.linspace(0, first[-1], count + 1)[1:-1]).tolist()
+    edges = sorted({0, *inner, len(first) - 1})
+    return [batch_data(data, begin, end, start, control) for begin, end in pairwise(edges)]
+
+
+def batch_data(
+    data: PieceData, begin: int, end: int, start: NDArray[np.int8], control: Control
+) -> BatchData:
+    first, options = data.arrays.first_variable, control.options
+    return BatchData(
+        begin,
+        int(first[begin]),
+        data.portion(begin, end),
+        start[first[begin] : first[end]],
+        PIECE_TOLERANCE * options.primal_tolerance,
+        PIECE_TOLERANCE * options.dual_tolerance,
+    )
