@@ -32,7 +32,8 @@ def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArr
         lengths = np.diff(arrays.line_end[first[leader] : first[leader + 1]], prepend=0)
         # A network finds a better start by itself.
         if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
-            workers = LocalWorkers(
+            data_of_one = batch_data(data, leader, leader + 1, status, control)
+            workers = LocalWorkers([data_of_one], 1, control)
                 [batch_data(data, leader, leader + 1, status, control)], 1, control
             )
             workers.answer(Question(estimate))
