@@ -10,7 +10,7 @@ import pytest
 
 import blocklp
 from blocklp._structure.structure import resolve
-from tests import test_basis_file, test_lp_format, test_mps, test_smps
+from tests.formats import test_basis_file, test_lp_format, test_mps, test_smps
 from tests.model_files import assert_same_numbers
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::blocklp.InputWarning")

@@ -15,7 +15,7 @@ from tests.model_files import assert_same_numbers, optimum, quiet_highs
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklp.InputWarning")
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 DISPUTED = {
     "bound_bv_li_ui.mps": "relaxed",
