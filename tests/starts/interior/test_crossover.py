@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from blocklp._control import SLICE
+from blocklp._engine import Engine
+from blocklp._lp import BASIC, Lp
+from blocklp._model import as_lp
+from blocklp._options import Options
+from blocklp._simplex.driver import run
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
+from blocklp._starts.interior.crossover import cross_over
+from blocklp._starts.interior.crossover.spanning import independent
+from blocklp._structure.tags import tagged
+from tests.hierarchies import random_hierarchy, random_matrix
+from tests.random_lps import highs_solve, random_lp
+
+OUTCOMES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "unbounded": UNBOUNDED}
+
+
+def centred_lp(rng, matrix, inner_share):
+    """An LP with a strictly complementary optimal pair, which is seldom a vertex."""
+    rows, columns = matrix.shape
+    x = rng.integers(-3, 6, columns).astype(float)
+    values = np.r_[x, matrix @ x]
+    is_inner = rng.random(columns + rows) < inner_share
+    prices = ~is_inner * rng.choice([-3.0, -1.0, 0.5, 2.0], columns + rows)
+    below, above = rng.choice([1.0, 2.5, 4.0, np.inf], (2, columns + rows))
+    is_fixed = ~is_inner & (rng.random(columns + rows) < 0.3)
+    lower = np.where(is_fixed | (prices > 0), values, values - below)
+    upper = np.where(is_fixed | (prices < 0), values, values + above)
+    z, y = prices[:columns], prices[columns:]
+    bounds = lower[columns:], upper[columns:], lower[:columns], upper[:columns]
+    return Lp(matrix.T @ y + z, sp.csc_array(matrix), *bounds), (x, y, z)
+
+
+def sparse_matrix(rng, rows, columns):
+    entries = rng.choice([1.0, -1.0, 2.0, -0.5, 3.0], (rows, columns))
+    return entries * (rng.random((rows, columns)) < 3.5 / rows)
+
+
+def solve_from(lp, point, hierarchy=None):
+    """The outcome, the objective, and the pivots that the simplex needed after crossover."""
+    engine = Engine(lp, hierarchy, Options())
+    assert all(work >= 0 for work in cross_over(engine, *point))
+    simplex, pushes = engine.simplex, engine.simplex.iterations
+    assert engine.has_basis and not simplex.is_cold
+    while (outcome := run(simplex, SLICE)) == PAUSED:
+        pass
+    vertex = engine.vertex()
+    assert (vertex.status == BASIC).sum() == lp.shape[0]
+    return outcome, lp.cost @ vertex.x, simplex.iterations - pushes
+
+
+@pytest.mark.parametrize("inner_share", [0.0, 0.2, 0.45, 0.7, 1.0])
+def test_an_optimal_pair_gives_an_optimal_basis(inner_share):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        lp, point = centred_lp(rng, sparse_matrix(rng, *rng.integers(4, 90, 2)), inner_share)
+        assert solve_from(lp, point) == (OPTIMAL, pytest.approx(lp.cost @ point[0]), 0), seed
+
+
+def test_the_engine_may_have_a_hierarchy():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        hierarchy = random_hierarchy(rng, 12)
+        lp, point = centred_lp(rng, random_matrix(rng, hierarchy, 0.4), 0.5)
+        found = solve_from(lp, point, tagged(lp.matrix, hierarchy))
+        assert found == (OPTIMAL, pytest.approx(lp.cost @ point[0]), 0), seed
+
+
+@pytest.mark.parametrize("size", [0.0, 1e-9, 1.0, 1e12, 1e300])
+def test_any_point_leads_to_the_right_status(size):
+    for seed in range(120):
+        model, rng = random_lp(seed), np.random.default_rng(seed)
+        lp, (status, objective) = as_lp(model), highs_solve(model)
+        rows, columns = lp.shape
+        point = [size * rng.normal(size=count) for count in (columns, rows, columns)]
+        outcome, found, _ = solve_from(lp, point)
+        assert outcome == OUTCOMES[status], seed
+        if status == "optimal":
+            assert (-found if model.maximize else found) + model.offset == pytest.approx(objective)
+
+
+def test_the_independent_part_is_as_large_as_the_rank():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        rows, inner, columns = rng.integers(4, 50, 3)
+        matrix = sparse_matrix(rng, rows, inner) @ sparse_matrix(rng, inner, columns) / 7
+        kept_rows, kept_columns, _ = independent(sp.csr_array(matrix))
+        kept = matrix[np.ix_(kept_rows, kept_columns)]
+        assert len(kept) == np.linalg.matrix_rank(kept) == np.linalg.matrix_rank(matrix), seed
