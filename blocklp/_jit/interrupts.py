@@ -1,13 +1,21 @@
-"""Keeping Ctrl-C out of Numba and llvmlite, whose callbacks and finalisers would swallow it."""
+"""Keeping Ctrl-C and forks out of Numba and llvmlite.
+
+Their callbacks and finalisers would swallow a Ctrl-C. A child that is forked during a compile would
+inherit their locks and half-changed state, without the thread that was to finish.
+"""
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
+
+from blocklp._jit.clock import WorkClock
+from blocklp._jit.internals import global_compiler_lock, llvm_lock
 
 
 def _receives_signals() -> bool:
@@ -50,3 +58,23 @@ def run_sheltered(task: Callable[[], None]) -> None:
         with ctrl_c_deferred():
             run()
     return outcome.result()
+
+
+def _before_fork() -> None:
+    with ctrl_c_deferred():
+        global_compiler_lock.acquire()
+        llvm_lock.__enter__()  # any thread's garbage collection may hold this one
+
+
+def _after_fork() -> None:
+    llvm_lock.__exit__()
+    global_compiler_lock.release()
+
+
+def _in_child() -> None:
+    _after_fork()
+    WorkClock().join()  # the old clock may be stopped for a thread that is gone
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)

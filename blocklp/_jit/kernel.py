@@ -17,17 +17,15 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.typing.templates import ConcreteTemplate
 from numba.extending import lower_builtin
 
-from blocklp._jit import build, cache, native
+from blocklp._jit import build, cache, headroom, native
 from blocklp._jit.clock import work_clock
+from blocklp._jit.internals import cgutils, global_compiler_lock, lower, templates
 from blocklp._jit.interrupts import ctrl_c_deferred, run_sheltered
 from blocklp._jit.intrinsics import Function
 from blocklp._jit.span import WORD
-from blocklp._jit.struct import numba_type
+from blocklp._jit.struct_type import numba_type
 
 _BY_SLOT: dict[int, Kernel] = {}
 _listeners: list[Callable[[], None]] = []
@@ -78,9 +76,11 @@ class Kernel:
         with work_clock().stopped():
             # Numba's lock, since we share its state with the user's own Numba functions.
             with ctrl_c_deferred(), global_compiler_lock:
+                headroom.require(headroom.TO_LOAD)
                 if not self._entry and (code := cache.read(self)):
                     self._load(code)
             if not self._entry:
+                headroom.require(headroom.TO_COMPILE)  # a new thread can die for want of it
                 run_sheltered(self._build)
 
     def _build(self) -> None:
@@ -101,14 +101,14 @@ class Kernel:
 
     @functools.cached_property
     def _lowered(self) -> Any:
-        return build.lower(self.function, self.signature, inlined=True)
+        return lower(self.function, self.signature, inlined=True)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
         emit = self._emit_inlined_call if self.inlined else self._emit_call
         lower_builtin(self, *self.signature.args)(lambda *args: emit(*args))
         members = {"key": self, "cases": [self.signature], "unsafe_casting": False}
-        return types.Function(type(self.name, (ConcreteTemplate,), members))
+        return types.Function(type(self.name, (templates.ConcreteTemplate,), members))
 
     def _emit_inlined_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
         context.add_linking_libs([self._lowered.library])

@@ -5,14 +5,16 @@ Nothing is freed earlier, so keep scratch arrays in a struct and grow them geome
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils
 
+from blocklp._jit.internals import cgutils
 from blocklp._jit.intrinsics import lowered
 from blocklp._jit.kernel import Kernel
 from blocklp._jit.span import WORD, Chars, Flags, Floats, Ints, Longs, SpanType, make_span
@@ -21,16 +23,20 @@ from blocklp._jit.struct import Struct, word_count
 AnyStruct = TypeVar("AnyStruct", bound=Struct)
 _POINTER = WORD.as_pointer()
 _HEADER_WORDS = 2  # the link to the owner's previous allocation, padded for alignment
+_MOST_ITEMS = 1 << 56  # more, or a negative count, could wrap round to a small size
 
-
-def _external(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+# Kernels allocate through this pointer, so that a test can make any one allocation fail.
+calloc = ctypes.cast(ctypes.pythonapi.PyMem_RawCalloc, ctypes.c_void_p)
+llvm.add_symbol("blocklp_calloc", ctypes.addressof(calloc))
 
 
 def _allocate(context: Any, builder: Any, owner: Any, count: Any, item_size: int) -> Any:
     size = builder.add(builder.mul(count, WORD(item_size)), WORD(8 * _HEADER_WORDS))
-    block = _external(builder, "PyMem_RawCalloc", _POINTER, size, WORD(1))
+    size = builder.select(builder.icmp_unsigned("<", count, WORD(_MOST_ITEMS)), size, WORD(-1))
+    module, symbol = builder.module, "blocklp_calloc"
+    kind = ir.FunctionType(_POINTER, [WORD, WORD]).as_pointer()
+    pointer = module.globals.get(symbol) or ir.GlobalVariable(module, kind, symbol)
+    block = builder.call(builder.load(pointer), [size, WORD(1)])
     with builder.if_then(cgutils.is_null(builder, block), likely=False):
         context.call_conv.return_user_exc(builder, MemoryError, ("out of memory",))
     # Atomic, because threads may grow different parts of one owner.
@@ -84,7 +90,8 @@ def structs(owner: Struct, cls: type[AnyStruct], count: int) -> list[AnyStruct]:
 def _emit_free(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     block = builder.inttoptr(args[0], _POINTER)
     previous = builder.load(block)
-    _external(builder, "PyMem_RawFree", ir.VoidType(), block)
+    kind = ir.FunctionType(ir.VoidType(), [_POINTER])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "PyMem_RawFree"), [block])
     return previous
 
 

@@ -1,7 +1,7 @@
 """Loading a kernel's object file, and calling it from Python.
 
-A call passes one buffer: the arguments, an 8-byte word each and two for an array; a word for the
-address of an exception; and room for the result, laid out as a C struct.
+A call passes one buffer: the arguments, an 8-byte word each and two for an array; a word each for
+the status and the address of an exception; and room for the result, laid out as a C struct.
 """
 
 from __future__ import annotations
@@ -15,14 +15,15 @@ from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.registry import cpu_target
 
+from blocklp._jit.internals import SUCCESSES, processor
 from blocklp._jit.span import DTYPES, check_array
+from blocklp._jit.spoilage import Perishable, check_sound, spoil
 from blocklp._jit.struct import StructClass, adopt
 
 _CODES = {int: "q", float: "d", bool: "?"}
 # PYFUNCTYPE raises the exception that a failed link left set.
-_Entry = ctypes.PYFUNCTYPE(ctypes.c_int32)
+_Entry = ctypes.PYFUNCTYPE(None)
 # An array's data pointer follows its object header in NumPy's C API. `array.ctypes` is far slower.
 _DATA_OFFSET = object.__basicsize__
 _word_at = ctypes.c_int64.from_address
@@ -51,7 +52,7 @@ define i64 @blocklp_link(i64 %slot) noinline optnone {
 
 @cache
 def _engine() -> Any:
-    _ = cpu_target.target_context  # creating it registers the maths functions that kernels call
+    processor()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_LINK), machine)
     engine.finalize_object()
@@ -89,7 +90,7 @@ def caller(address: int, name: str, hints: dict[str, Any]) -> Callable[..., Any]
     structs = [each for each in parameters if isinstance(each[1], StructClass)]
     arrays = [(at, DTYPES[hint], place) for at, hint, place in parameters[::-1] if hint in DTYPES]
     inputs = struct.Struct("".join(_codes(hint) for _, hint in given).replace("?", "?7x"))
-    outputs = struct.Struct(f"q{_codes(returns)}0q")
+    outputs = struct.Struct(f"qq{_codes(returns)}0q")
     new_buffer, entry = ctypes.c_char * (inputs.size + outputs.size), _Entry(address)
     is_view = isinstance(returns, StructClass) or returns in DTYPES
     is_scalar, is_none = returns in _CODES, returns is type(None)
@@ -101,6 +102,8 @@ def caller(address: int, name: str, hints: dict[str, Any]) -> Callable[..., Any]
         for at, cls, place in structs:
             if not isinstance(args[at], cls):
                 raise TypeError(f"{place} needs a {cls.__name__}")
+            if args[at]._owner.sound_after is not Perishable.latest_failure:
+                check_sound(args[at]._owner)
             words[at] = args[at]._address
         for at, dtype, place in arrays:  # last first, since each takes two words
             check_array(args[at], dtype, place)
@@ -109,14 +112,20 @@ def caller(address: int, name: str, hints: dict[str, Any]) -> Callable[..., Any]
             inputs.pack_into(buffer, 0, *words)
         except struct.error as error:
             raise TypeError(f"{name} cannot take these arguments: {error}") from None
-        failed = entry(buffer) > 0
-        if is_none and not failed:
+        try:
+            entry(buffer)
+            results = outputs.unpack_from(buffer, inputs.size)
+            if results[0] not in SUCCESSES:
+                raise _exception(results[1])
+        except BaseException as failure:
+            # Ctrl-C may also land just after a kernel that ran to its end.
+            if outputs.unpack_from(buffer, inputs.size)[0] not in SUCCESSES:
+                spoil([args[at]._owner for at, _, _ in structs], failure)
+            raise
+        if is_none:
             return None
-        results = outputs.unpack_from(buffer, inputs.size)
-        if failed:
-            raise _exception(results[0])
         if is_view:
-            return adopt(results[1:], returns, args)
-        return results[1] if is_scalar else results[1:]
+            return adopt(results[2:], returns, args)
+        return results[2] if is_scalar else results[2:]
 
     return call

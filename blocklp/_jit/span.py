@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
-from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
+
+from blocklp._jit.internals import RefType, cgutils, iternext_impl, templates
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]

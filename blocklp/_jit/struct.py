@@ -13,16 +13,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import config, from_dtype, types
-from numba.core.imputils import lower_cast, lower_getattr_generic, lower_setattr_generic
-from numba.core.typeconv import Conversion
-from numba.core.typing import templates
-from numba.extending import models, register_model, typeof_impl
+from numba import config
 
-from blocklp._jit.span import DTYPES, WORD, SpanType, check_array, make_span, tag_access
+from blocklp._jit.span import DTYPES, check_array
+from blocklp._jit.spoilage import Perishable
 
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 _C_SCALARS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 _word_at = ctypes.c_int64.from_address
 
@@ -57,7 +52,7 @@ class Struct(metaclass=StructClass):
         raise TypeError(f"{type(self).__name__} holds raw addresses and cannot be pickled")
 
 
-class _Owner:
+class _Owner(Perishable):
     """Keeps a root struct's memory alive, with every Python object that it points to."""
 
     def __init__(self, words: int) -> None:
@@ -69,6 +64,17 @@ class _Owner:
         self.words[0] = self.address + 8 * words
         self.held: dict[int, Any] = {}  # by the address of the field that Python assigned
         self.borrowed: dict[int, Any] = {}  # by id: arguments of kernels that returned a struct
+
+    def linked(self) -> list[Perishable]:
+        found: list[Perishable] = []
+        waiting = _parts(self)
+        while waiting:
+            item = waiting.pop()
+            if isinstance(item, _Owner):
+                found.append(item)
+            elif not isinstance(item, (np.ndarray, _Window)):  # plain numbers lead nowhere
+                waiting += _parts(item)
+        return found
 
     def __del__(self) -> None:
         if hasattr(self, "words") and self.words[-1]:
@@ -114,7 +120,8 @@ def _foreign(array: Any, owner: _Owner) -> Any:
         window = window.base
     if not isinstance(window, _Window):
         return array
-    return [item for item in window.keep if getattr(item, "_owner", item) is not owner]
+    others = [item for item in window.keep if getattr(item, "_owner", item) is not owner]
+    return _Window(others, 0, 0, array.dtype)  # still a window, since no struct is reached by it
 
 
 def _accessor(name: str, hint: Any, offset: int) -> property:
@@ -139,11 +146,12 @@ def _accessor(name: str, hint: Any, offset: int) -> property:
             _point(self._owner, at, value, _foreign(value, self._owner))
         elif isinstance(hint, StructClass):
             if value._owner is not self._owner:
-                self._owner.held[at] = value
+                self._owner.held[at], self._owner.sound_after = value, None
             _word_at(at).value = value._address
         else:
             addresses = np.array([item._address for item in value], np.int64)
             _point(self._owner, at, addresses, (addresses, list(value)))
+            self._owner.sound_after = None
 
     return property(get, put)
 
@@ -170,90 +178,6 @@ def nested_classes(hint: Any) -> list[StructClass]:
 @cache
 def word_count(cls: StructClass) -> int:
     return 2 + max((offset for _, offset in fields(cls).values()), default=0)
-
-
-def numba_type(hint: Any) -> Any:
-    if hint in _SCALARS:
-        return _SCALARS[hint]
-    if hint in DTYPES:
-        return SpanType(from_dtype(DTYPES[hint]))
-    if isinstance(hint, StructClass):
-        return StructType(hint)
-    if typing.get_origin(hint) is list:
-        return SpanType(numba_type(hint.__args__[0]))
-    if typing.get_origin(hint) is tuple:
-        return types.Tuple([numba_type(item) for item in hint.__args__])
-    raise TypeError(f"a kernel cannot take {hint}")
-
-
-class StructType(types.Type):
-    def __init__(self, cls: StructClass) -> None:
-        self.cls = cls
-        super().__init__(f"{cls.__module__}.{cls.__qualname__}")
-
-    def can_convert_to(self, context: Any, other: Any) -> Any:
-        """Any struct can stand where an owner of memory is asked for."""
-        return Conversion.safe if other == StructType(Struct) else None
-
-
-@lower_cast(StructType, StructType)
-def _as_owner(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return value
-
-
-@register_model(StructType)
-class StructModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, struct: StructType) -> None:
-        super().__init__(manager, struct, WORD.as_pointer())
-
-
-@typeof_impl.register(StructClass)
-def _type_of_class(cls: StructClass, context: Any) -> Any:
-    return types.TypeRef(StructType(cls))
-
-
-@templates.infer_getattr
-class _Fields(templates.AttributeTemplate):
-    key = StructType
-
-    def generic_resolve(self, struct: StructType, name: str) -> Any:
-        layout = fields(struct.cls)
-        return numba_type(layout[name][0]) if name in layout else None
-
-
-def _word(builder: Any, struct: Any, offset: int, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(struct, [WORD(offset)], inbounds=True), kind.as_pointer())
-
-
-@lower_getattr_generic(StructType)
-def _get_field(context: Any, builder: Any, struct: StructType, value: Any, name: str) -> Any:
-    hint, offset = fields(struct.cls)[name]
-    kind, tag = numba_type(hint), f"{struct}.{offset}"
-
-    def load(at: int, llvm_type: Any) -> Any:
-        return tag_access(builder, builder.load(_word(builder, value, at, llvm_type)), tag)
-
-    if isinstance(kind, SpanType):
-        data = load(offset, ir.IntType(8).as_pointer())
-        return make_span(context, builder, kind, data, load(offset + 1, WORD))
-    return context.data_model_manager[kind].from_data(
-        builder, load(offset, context.get_data_type(kind))
-    )
-
-
-@lower_setattr_generic(StructType)
-def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
-    struct, given = signature.args
-    hint, offset = fields(struct.cls)[name]
-    kind = numba_type(hint)
-    value = context.cast(builder, args[1], given, kind)
-    if isinstance(kind, SpanType):
-        words = [builder.extract_value(value, 0), builder.extract_value(value, 1)]
-    else:
-        words = [context.data_model_manager[kind].as_data(builder, value)]
-    for at, word in enumerate(words, offset):
-        store = builder.store(word, _word(builder, args[0], at, word.type))
-        tag_access(builder, store, f"{struct}.{offset}")
 
 
 def adopt(words: tuple[Any, ...], hint: Any, args: tuple[Any, ...]) -> Any:

@@ -116,6 +116,9 @@ def call_mistyped(values: Floats) -> float:
 def test_failures_reach_python():
     with pytest.raises(MemoryError):
         hoard(Shelf(), 2**58)
+    for wraps_round in -1, 2**61:
+        with pytest.raises(MemoryError):
+            hoard(Shelf(), wraps_round)
     with pytest.raises(TypeError, match="cannot take"):
         hoard(Shelf(), 2**64 + 1)
     with pytest.raises(TypingError, match="no_such_field"):
@@ -133,6 +136,33 @@ def new_label(owner: Struct, shelf: Shelf, values: Floats) -> Label:
     label = new(owner, Label)
     label.shelf, label.values = shelf, values
     return label
+
+
+@kernel
+def hoard_behind(label: Label, count: int) -> None:
+    hoard(label.shelf, count)
+
+
+@compiled_only
+@pytest.mark.parametrize("fails_behind", [False, True])
+def test_no_kernel_reaches_a_struct_that_a_failure_left(fails_behind):
+    shelf, apart = Shelf(total=2.0), Shelf()
+    label, older, returned = (
+        Label(shelf=shelf),
+        Label(shelf=apart),
+        new_label(Struct(), shelf, np.ones(1)),
+    )
+    with pytest.raises(MemoryError):
+        hoard_behind(label, 2**58) if fails_behind else hoard(shelf, 2**58)
+    hoard_behind(older, 1)
+    older.shelf = shelf
+    for holder in label, older, returned, Label(shelf=shelf):
+        with pytest.raises(MemoryError, match="out of memory"):
+            hoard_behind(holder, 1)
+    with pytest.raises(MemoryError):
+        hoard(shelf, 1)
+    assert shelf.total == 2.0 and len(shelf.values) == 0
+    hoard(Shelf(values=shelf.values), 1)
 
 
 @pytest.fixture
