@@ -34,8 +34,6 @@ def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArr
         if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
             data_of_one = batch_data(data, leader, leader + 1, status, control)
             workers = LocalWorkers([data_of_one], 1, control)
-                [batch_data(data, leader, leader + 1, status, control)], 1, control
-            )
             workers.answer(Question(estimate))
             basis = workers.finish()
             for start in first[:-1][kind == shape].tolist():
