@@ -24,15 +24,6 @@ from blocklp._jit.struct import StructClass, fields, nested_classes
 _SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 # The modules that shape every kernel's code. An intrinsic elsewhere counts only for its callers.
 _GENERATORS = "build internals intrinsics kernel memory span struct struct_type".split()
-    "build",
-    "internals",
-    "intrinsics",
-    "kernel",
-    "memory",
-    "span",
-    "struct",
-    "struct_type",
-)
 
 
 def _digest(text: str) -> str:
