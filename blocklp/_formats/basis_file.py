@@ -8,7 +8,8 @@ import numpy as np
 
 from blocklp._errors import InputError
 from blocklp._formats.name_table import UNKNOWN, NameTable
-from blocklp._formats.sections import Lines, in_either_layout, split_sections
+from blocklp._formats.outline import Kind, parse_sections
+from blocklp._formats.sections import Lines, Section, in_either_layout
 from blocklp._formats.source import Source
 from blocklp._formats.text import FilePath, path_text, write_atomically
 from blocklp._formats.words import Words, repeats
@@ -26,13 +27,15 @@ def read_basis(path: FilePath, model: Model) -> Basis:
     model, source = snapshot(model), Source(path)
     if source.data.startswith(b"HiGHS"):
         raise source.error(0, "is a basis file in HiGHS's own format, not an MPS basis file")
-    sections, end = split_sections(source, "an MPS basis file", {"NAME"}, {})
-    if len(sections) != 1:
-        raise source.error(end, "a basis file must have one NAME line, before its data")
     rows, columns = _Index(model.row_names, "row"), _Index(model.col_names, "column")
-    col_status, row_status = in_either_layout(
-        source, lambda fixed: _statuses(sections[0].lines(fixed), rows, columns)
-    )
+
+    def parse(sections: list[Section], end: int) -> tuple[Flags, Flags]:
+        if len(sections) != 1:
+            raise source.error(end, "a basis file must have one NAME line, before its data")
+        lines = sections[0].lines
+        return in_either_layout(source, lambda fixed: _statuses(lines(fixed), rows, columns))
+
+    col_status, row_status = parse_sections(source, Kind("an MPS basis file", {"NAME"}), parse)
     return Basis(
         _on_finite_sides(col_status, model.col_lower, model.col_upper),
         _on_finite_sides(row_status, model.row_lower, model.row_upper),

@@ -8,6 +8,8 @@ from blocklp._formats.source import Source
 from blocklp._formats.words import Mask, Words, repeats
 from blocklp._jit import Floats, Ints
 
+SEVERAL_OBJECTIVES = "several objectives are not supported; combine them into one"
+
 
 def set_bounds(bounds: Floats, names: Words, columns: Ints, values: Floats, side: str) -> Mask:
     """Apply one side's bounds in the file's order, and return which columns got one."""

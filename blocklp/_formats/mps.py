@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from blocklp._formats.entries import note_relaxed, set_bounds
+from blocklp._formats.entries import SEVERAL_OBJECTIVES, note_relaxed, set_bounds
 from blocklp._formats.name_table import UNKNOWN, NameTable
-from blocklp._formats.sections import Lines, Section, in_either_layout, split_sections
+from blocklp._formats.outline import Kind, parse_sections
+from blocklp._formats.sections import Lines, Section, in_either_layout
 from blocklp._formats.source import Source, quoted
 from blocklp._formats.words import Mask, Words, latest, repeats
 from blocklp._jit import Floats, Ints
@@ -37,15 +38,18 @@ _REFUSED = dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION"), "a quadratic object
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
 }
-_APPENDIX = re.compile(rb"\n(%s|ROWS)\b" % "|".join(_REFUSED).encode(), re.I)
+_APPENDIX = re.compile(rb"\n[ \t]*+(%s|ROWS)\b" % "|".join(_REFUSED).encode(), re.I)
 _ENDS_IN_VALUE = re.compile(r"\S\s+[-+]?[\d.]+([ED][-+]?\d+)?$", re.I)
 _SENSE_COMMENT = re.compile(rb"^\*SENSE: *MAX", re.I | re.M)
 _UNKNOWN_ROW = "the row {} is not in the ROWS section"
 
 
 def parse_mps(source: Source) -> MpsFile:
-    sections = _sections_by_keyword(source)
-    return in_either_layout(source, lambda fixed: MpsFile(sections, fixed))
+    def parse(listed: list[Section], end: int) -> MpsFile:
+        sections = _by_keyword(source, listed, end)
+        return in_either_layout(source, lambda fixed: MpsFile(sections, fixed))
+
+    return parse_sections(source, Kind("an MPS file", _SECTIONS | set(_SENSES), _REFUSED), parse)
 
 
 def row_bounds(kind: NDArray[np.int8], rhs: Floats, ranges: Floats) -> tuple[Floats, Floats]:
@@ -57,8 +61,7 @@ def row_bounds(kind: NDArray[np.int8], rhs: Floats, ranges: Floats) -> tuple[Flo
     return np.where(downward, other, rhs), np.where(downward, rhs, other)
 
 
-def _sections_by_keyword(source: Source) -> dict[str, Section]:
-    sections, end = split_sections(source, "an MPS file", _SECTIONS | set(_SENSES), _REFUSED)
+def _by_keyword(source: Source, sections: list[Section], end: int) -> dict[str, Section]:
     if appendix := _APPENDIX.search(source.data, end):
         raise source.error(appendix.end(), f"{appendix[1].decode()} after ENDATA is not supported")
     by_keyword: dict[str, Section] = {}
@@ -135,6 +138,8 @@ class MpsFile:
 
     def _read_rows(self) -> None:
         lines = self._lines("ROWS").without_comments(2)
+        weighted = lines[lines.count == 6].field(0)  # a priority, a weight and two tolerances
+        weighted.refuse(weighted.which_of("N") == 0, SEVERAL_OBJECTIVES)
         lines.require(lines.count == 2, "a row's type and name")
         kind, names = lines.field(0).which_of("N", "E", "L", "G"), lines.field(1)
         lines.field(0).refuse(kind == UNKNOWN, "a row's type must be N, E, L or G, not {}")
@@ -305,11 +310,21 @@ class MpsFile:
         valued |= (lines.count == 4) | ((lines.count == 3) & second_known & ~last_known)
         named = lines.count - valued == 3
         names = lines.field(1 + named)
-        columns = names.look_up(self.columns, "the column {} is not in the COLUMNS section")
         values = np.zeros(len(lines))
         values[valued] = lines.field(lines.count - 1)[valued].numbers()
         used = self._in_first_set("BOUNDS", lines, named, 1)
-        return kind[used], names[used], columns[used], values[used]
+        return kind[used], names[used], self._bounded_columns(names[used]), values[used]
+
+    def _bounded_columns(self, names: Words) -> Ints:
+        """Some writers name a column without entries only in BOUNDS."""
+        columns = names.find_in(self.columns)
+        if (new := columns == UNKNOWN).any():
+            message = "the column {} is not in the COLUMNS section, so it is added without entries"
+            columns[new] = names[new].add_to(self.columns)
+            names[new].note(~repeats(columns[new]), message)
+            self.cost = np.append(self.cost, np.zeros(len(self.columns) - len(self.cost)))
+            self.matrix.resize((len(self.row_kind), len(self.columns)))
+        return columns
 
     def _read_bounds(self) -> None:
         kind, names, columns, values = self._bound_lines()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,6 +93,23 @@ class NameTable:
             start = self._start[: self._count + 1].copy()
             self._slots, self._count = np.zeros(1 << (3 * names).bit_length(), np.int64), 0
             self._number(self._pool, start[:-1], start[1:] - 1, True)
+
+
+class FreshNames:
+    """Makes names that differ from the taken ones and from each other."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self.taken = set(taken)
+        self._copies: dict[str, int] = {}
+
+    def like(self, stem: str) -> str:
+        """The stem itself if it is free, or else `stem_2`, `stem_3` and so on."""
+        name = stem
+        while name in self.taken:
+            self._copies[stem] = self._copies.get(stem, 1) + 1
+            name = f"{stem}_{self._copies[stem]}"
+        self.taken.add(name)
+        return name
 
 
 def _grown(array: NDArray, needed: int) -> NDArray:

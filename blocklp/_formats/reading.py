@@ -89,7 +89,7 @@ def _format_by_content(source: Source) -> str:
         return "list"
     if word in ("time", "stoch"):
         return word
-    if word.startswith(("min", "max")) or head.lstrip().startswith(b"\\"):
+    if word.startswith(("min", "max")) or head.lstrip().startswith((b"\\", b"/*", b"//")):
         return "lp"
     return "core" if sibling(source.name, "time") and sibling(source.name, "stoch") else "mps"
 

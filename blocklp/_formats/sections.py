@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,8 +19,6 @@ _BATCH_BYTES = 1 << 20  # a batch's arrays stay in the cache, and Ctrl-C is hear
 _MAX_FIELDS = 8  # more than any line may have; further words are not split off
 _SEQUENCE_COLUMN, _CARD_WIDTH = 72, 80  # fixed format may number its lines between these
 _BLANK, _LINE_END, _STAR, _DOLLAR = b" \n*$"
-_HEADER = re.compile(rb"[^\0- *]")
-_LATER_HEADER = re.compile(rb"\n[^\0- *]")
 
 
 class _FieldCountError(LineError):
@@ -108,41 +104,7 @@ class Section:
 
     def refuse_data(self) -> None:
         for lines in self.batches(False):
-            lines.require(lines.count == 0, "a section header, which starts in column 1")
-
-
-def split_sections(
-    source: Source, kind: str, known: Container[str], refused: dict[str, str]
-) -> tuple[list[Section], int]:
-    """The sections before ENDATA, and where ENDATA is. `refused` describes unsupported ones."""
-    data = source.data
-    sections: list[Section] = []
-    later = (match.start() + 1 for match in _LATER_HEADER.finditer(data))
-    headers = chain([0] if _HEADER.match(data) else [], later, [len(data)])
-    position = next(headers)
-    Section(source, "", "", 0, range(position)).refuse_data()
-    for following in headers:
-        end = source.line_end(position)
-        word, remark = _header_words(data[position:end])
-        keyword = word.upper()
-        if keyword == "ENDATA":
-            return sections, position
-        if keyword in refused:
-            raise source.error(position, f"{keyword} ({refused[keyword]}) is not supported")
-        if keyword not in known:
-            cause = f"{quoted(word)} is not a section of {kind} (data lines start with a blank)"
-            raise source.error(position, cause)
-        sections.append(Section(source, keyword, remark, position, range(end, following)))
-        source.check_section_count(len(sections), position)
-        position = following
-    if not sections:
-        raise source.error(0, f"is empty, but should be {kind}")
-    raise source.error(len(data), "the file ends without ENDATA, so it may be cut short")
-
-
-def _header_words(line: bytes) -> tuple[str, str]:
-    word, *remark = line.split(None, 1)
-    return word.decode(), b"".join(remark).strip().decode()
+            lines.require(lines.count == 0, "a section header")
 
 
 def in_either_layout(source: Source, parse: Callable[[bool], Result]) -> Result:
@@ -158,7 +120,15 @@ def in_either_layout(source: Source, parse: Callable[[bool], Result]) -> Result:
     came_further = not isinstance(fixed_error, _FieldCountError) or (
         fixed_error.position > source.line_end(free.position)
     )
-    raise fixed_error if isinstance(free, _FieldCountError) and came_further else free
+    may_be_fixed = isinstance(free, _FieldCountError) and _in_columns(source, free.position)
+    raise fixed_error if may_be_fixed and came_further else free
+
+
+def _in_columns(source: Source, position: int) -> bool:
+    """Whether the line leaves the columns between the first fixed fields blank."""
+    begin = source.data.rfind(b"\n", 0, position) + 1
+    line = source.data[begin : min(source.line_end(begin), begin + 400)].decode(errors="ignore")
+    return not (line[3:4] + line[12:14] + line[22:24]).strip()
 
 
 @kernel

@@ -27,9 +27,11 @@ class Source:
 
     def __init__(self, path: FilePath) -> None:
         self.name = path_text(path)
-        self.data = read_bytes(path)
-        self.chars = np.frombuffer(self.data, np.uint8)
         self.notes: list[str] = []
+        self.replace_data(read_bytes(path))
+
+    def replace_data(self, data: bytes) -> None:
+        self.data, self.chars = data, np.frombuffer(data, np.uint8)
 
     def _placed(self, position: int, message: str) -> str:
         line = self.data.count(b"\n", 0, min(position, max(len(self.data) - 1, 0))) + 1

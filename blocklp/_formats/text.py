@@ -7,6 +7,7 @@ import contextlib
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
 import warnings
@@ -36,6 +37,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DECLARES_LATIN_1 = re.compile(rb"[\\*] ?ENCODING=ISO-8859-1\s")  # as CPLEX writes
 _END_OF_FILE_MARK = b"\x1a"
 
 
@@ -174,6 +176,8 @@ def _as_utf8(data: bytes, name: str) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError as error:
+        if _DECLARES_LATIN_1.match(data):
+            return data.decode("latin-1").encode()
         line = data.count(b"\n", 0, error.start) + 1
         warn(
             f"{name}, line {line}: has bytes that are not UTF-8, read as Windows-1252;"

@@ -15,7 +15,7 @@ from blocklp._jit import Chars, Floats, Ints, Longs, kernel
 from blocklp._model import INFINITE
 
 Mask = NDArray[np.bool_]
-_KEYWORD_LENGTH = 9  # seven bits each
+KEYWORD_LENGTH = 9  # seven bits each
 _QUOTE, _LOWER_A, _LOWER_Z = b"'az"
 
 
@@ -111,7 +111,7 @@ def _pack_keywords(chars: Chars, start: Longs, stop: Longs, packed: Longs) -> No
         for char in chars[start[at] : stop[at]]:
             if char != _QUOTE:
                 length += 1
-                if length > _KEYWORD_LENGTH or char > 127:
+                if length > KEYWORD_LENGTH or char > 127:
                     code = 0
                     break
                 code = code << 7 | int(char) - 32 * int(_LOWER_A <= char <= _LOWER_Z)

@@ -1,6 +1,7 @@
 import gzip
 import json
 import pickle
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -90,6 +91,11 @@ def test_names_are_kept_and_pickle(read):
     "change",
     [
         str.lower,
+        lambda text: textwrap.indent("* note\n" + text, " "),
+        lambda text: textwrap.indent(text.replace("\n ", "\n"), "\t"),
+        lambda text: text.replace("\n ", "\n").replace("b need", "RHS need"),
+        lambda text: text.replace("RHS\n b", "  RHS  RIGHT\n RHS").replace("ENDATA", " ENDDATA"),
+        lambda text: text.replace("ROWS", " OBJSENSE\n MIN\n ROWS").replace(" x ", " NAME "),
         lambda text: text.replace(" ", "\t"),
         lambda text: text.replace("\n", "  \r\n \r\n").rstrip(),
         lambda text: text.encode("utf-16"),
@@ -106,6 +112,20 @@ def test_names_are_kept_and_pickle(read):
 @pytest.mark.parametrize("name", ["model.MPS", "model"])
 def test_other_spellings(read, change, name):
     assert_same_numbers(read(change(PLAIN), name), read(PLAIN))
+
+
+def test_columns_that_only_bounds_name_are_added(read):
+    with pytest.warns(InputWarning, match="line 15: the column 'z' .*1 more"):
+        model = read(PLAIN.replace("ENDATA", " UP bnd z 2\n LO bnd z 1\n FR bnd w\nENDATA"))
+    assert model.col_names == ["x", "y", "z", "w"] and model.c.tolist() == [1, 3, 0, 0]
+    assert model.col_lower.tolist() == [0, 0, 1, -float("inf")] and model.col_upper[2] == 2
+    assert model.A.toarray().tolist() == [[2, 0, 0, 0], [0, 4, 0, 0]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_declared_encoding_gives_no_warning(read):
+    text = "* ENCODING=ISO-8859-1\n" + PLAIN.replace(" y ", " é ")
+    assert read(text.encode("latin-1")).col_names == ["x", "é"]
 
 
 def test_fixed_format_with_accents_card_numbers_and_blank_names(read):
@@ -130,12 +150,13 @@ def test_fixed_format_with_accents_card_numbers_and_blank_names(read):
         ("need 2", "need\u00a02", "line 7: .*NO-BREAK SPACE"),
         ("need 2", "need 1e30", "line 7: '1e30' counts as infinite"),
         ("need 2", "need", "line 7: expected a column"),
-        (" y cost", "y cost", "line 8: 'y' is not a section"),
+        ("RANGES", "RANGE", "line 11: 'RANGE' is not a section"),
+        (" N cost", " N cost 2 1 0 0", "line 3: several objectives"),
+        ("RANGES\n r room 2", " RANGES\n r room two", "line 12: 'two' is not a number"),
         (" G need", " Q need", "line 4: a row's type"),
         (" L room", " L need", "line 5: the row 'need' is listed twice"),
         ("need 5", "need inf", "line 10: the row 'need' cannot reach"),
         ("r room", "r roam", "line 12: the row 'roam'"),
-        ("UP bnd x 7", "UP bnd z 7", "line 14: the column 'z'"),
         ("UP bnd x 7", "UP bnd x", "line 14: expected a bound"),
         ("UP bnd x 7", "SC bnd x 7", "line 14: SC"),
         ("UP bnd x 7", "LO bnd x 1e30", "line 14: the lower bound of 'x'"),

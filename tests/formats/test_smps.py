@@ -1,6 +1,7 @@
 import csv
 import gzip
 import pickle
+import textwrap
 
 import numpy as np
 import pytest
@@ -107,6 +108,22 @@ def test_each_way_of_giving_one_tree(read, time, stoch):
     hierarchy = resolve(model.structure, model)
     assert hierarchy.parent.tolist() == [-1, 0, 0, 1, 1, 2, 2]
     assert (hierarchy.sign[1:] == PLUS).all()
+
+
+@pytest.mark.parametrize("stoch", [INDEP, BLOCKS, SCENARIOS])
+@pytest.mark.parametrize(
+    "change", [lambda text: textwrap.indent(text, " "), lambda text: text.replace("\n ", "\n")]
+)
+def test_indentation_does_not_matter(read, stoch, change):
+    assert_same_numbers(read(change(stoch), change(EXPLICIT), change(CORE)), read(stoch))
+
+
+@pytest.mark.parametrize("ending", [" soon -10.0", ""])
+def test_a_scenario_may_have_a_bound_or_with_two_stages_no_period(read, ending):
+    stoch = (
+        f"SCENARIOS DISCRETE 2\n SC a ROOT .5{ending}\n b r1 1\n SC c ROOT .5{ending}\n b r1 3\n"
+    )
+    assert read(stoch, TIME.replace(" z r2 late\n", "")).row_lower.tolist()[1:] == [1, 9, 3, 9]
 
 
 def test_an_explicit_time_file_allows_any_order_in_the_core(read):
@@ -238,6 +255,9 @@ def test_bad_options(read, option):
         (INDEP.replace(" z ", " q "), "line 3: 'q' is neither a column"),
         (INDEP.replace("z cost", "z r1"), "line 3: .*column of a later period"),
         ("BLOCKS\n b r1 1\n", "line 3: expected BL"),
+        (SCENARIOS.replace("0.125 now", "0.125 now 1 2"), "line 3: expected SC"),
+        (SCENARIOS.replace("0.125 now", "0.125"), "line 3: expected SC"),
+        (SCENARIOS.replace("0.125 now", "0.125 now low"), "line 3: 'low' is not a number"),
         (SCENARIOS.replace("SC c a", "SC c d"), "line 6: the parent 'd'"),
         (SCENARIOS + " b r1 2\n", "line 12: .*shares its period"),
     ],

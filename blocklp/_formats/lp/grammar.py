@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from blocklp._formats.entries import SEVERAL_OBJECTIVES
 from blocklp._formats.lp import tokens as kinds
 from blocklp._formats.lp.tokens import END, FREE, GLUED, INFINITY, LABEL, NAME, NUMBER, Tokens
 from blocklp._formats.numerals import why_not_a_number
@@ -50,7 +51,7 @@ OBJECTIVE: Grammar = {
 _NEXT = {LABEL: TITLE, END: DONE}
 _AFTER_TERM = _signs(SIGN) | _relations(RELATION) | _NEXT
 CONSTRAINTS: Grammar = _RIGHT_SIDE | {
-    START: _TERM | _LEAD | _NEXT,
+    START: _TERM | _LEAD | _NEXT | _relations(RELATION),
     TITLE: _TERM | _LEAD | _relations(RELATION),
     FIRST_SIGN: _TERM | _LEAD,
     FIRST_NUMBER: _signs(SIGN) | _word(VARIABLE) | _relations(LEAD_RELATION),
@@ -59,7 +60,7 @@ CONSTRAINTS: Grammar = _RIGHT_SIDE | {
     COEFFICIENT: _AFTER_TERM | _word(VARIABLE),
     VARIABLE: _AFTER_TERM,
     PRODUCT: _AFTER_TERM,
-    VALUE: _TERM | _LEAD | _NEXT,
+    VALUE: _TERM | _LEAD | _NEXT | _relations(RELATION),
 }
 
 _NEXT_BOUND = _LEAD | {NAME: SUBJECT, GLUED: SUBJECT, END: DONE}
@@ -98,6 +99,9 @@ def roles(tokens: Tokens, grammar: Grammar) -> Flags:
     if at == len(tokens):
         cause = f"expected {expected} after {quoted(words.text(at - 1))}"
         raise words.source.error(int(words.start[-1]), cause)
+    if grammar is OBJECTIVE and tokens.kind[at] == LABEL and states[0] == TITLE:
+        cause = f"a row cannot stand before Subject To, and {SEVERAL_OBJECTIVES}"
+        raise words.source.error(int(words.start[at]), f"found {quoted(words.text(at))}; {cause}")
     raise words.source.error(int(words.start[at]), _cause(tokens, at, expected))
 
 
@@ -105,7 +109,9 @@ def _cause(tokens: Tokens, at: int, expected: str) -> str:
     words = tokens.words
     if tokens.kind[at] == kinds.NONLINEAR:
         return f"{quoted(words.text(at))} is not supported: only linear terms such as '3 x' are"
-    if words.source.data[words.start[at] - 1 : words.stop[at]] == b"->":
+    if tokens.kind[at] == INFINITY:
+        return f"{quoted(words.text(at))} is not a number that a term can have"
+    if b"->" in words.source.data[words.start[at] - 1 : words.stop[at] + 1]:
         return "indicator constraints are not supported"
     for near in range(max(at - 1, 0), at + 1):
         if "comma" in (reason := why_not_a_number(words.text(near))):

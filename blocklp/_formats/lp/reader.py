@@ -11,17 +11,19 @@ from blocklp._errors import InputError
 from blocklp._formats.entries import note_relaxed, set_bounds
 from blocklp._formats.lp import grammar as role
 from blocklp._formats.lp import tokens as kinds
+from blocklp._formats.lp.dialects import writer_of
 from blocklp._formats.lp.headers import split_sections
+from blocklp._formats.lp.names import settle_names
 from blocklp._formats.lp.tokens import Tokens, tokenise
-from blocklp._formats.name_table import UNKNOWN, NameTable
+from blocklp._formats.name_table import UNKNOWN, FreshNames, NameTable
 from blocklp._formats.source import Source
-from blocklp._formats.words import Mask, Words, latest
+from blocklp._formats.words import Mask, Words, latest, repeats
 from blocklp._jit import Flags, Floats, Ints, Longs
 from blocklp._model import Model, Names
 
 
 def read_lp(source: Source) -> Model:
-    (sense, objective), *sections = split_sections(tokenise(source))
+    (sense, objective), *sections = _sections(source)
     nothing = objective[:0]
     constraints = sections[0][1] if sections and sections[0][0] == "constraints" else nothing
     columns = NameTable()
@@ -44,6 +46,12 @@ def read_lp(source: Source) -> Model:
         )
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
+
+
+def _sections(source: Source) -> list[tuple[str, Tokens]]:
+    writer = writer_of(source)
+    tokens = tokenise(source, backslash_in_names=writer is not None)
+    return settle_names(tokens, split_sections(tokens), writer)
 
 
 @dataclass(frozen=True)
@@ -94,21 +102,18 @@ def _terms(tokens: Tokens, roles: Flags, columns: NameTable) -> _Terms:
     value[glued] *= Words(source, whole.start[glued], names.start[glued]).finite_numbers()
     alone = np.flatnonzero(is_number & ~_among(following, role.VARIABLE, role.LEAD_RELATION))
     constant = _signs(tokens, alone) * tokens.words[alone].finite_numbers()
-    unreal = names.which_of("NAN", "INF", "INFINITY") != UNKNOWN
-    names.refuse(unreal & ~scaled & ~glued, "{} is not a number that a term can have")
+    _note_open_brackets(names)
     return _Terms(at, names.add_to(columns), value, alone, constant)
 
 
-def _with_keywords(tokens: Tokens) -> Tokens:
-    """Mark `inf` beside a relation, and `free` after a name."""
-    kind = tokens.kind.copy()
-    named = np.flatnonzero(kind == kinds.NAME)
-    keyword = np.full(len(kind), UNKNOWN, np.int8)
-    keyword[named] = tokens.words[named].which_of("INF", "INFINITY", "FREE")
-    kind[(keyword == 0) | (keyword == 1)] = kinds.INFINITY
-    before = _before(tokens.kind, kinds.END)
-    is_free = (keyword == 2) & (before <= kinds.GLUED) & ~tokens.opens_line
-    return replace(tokens, kind=np.where(is_free, np.int8(kinds.FREE), kind))
+def _note_open_brackets(names: Words) -> None:
+    """`2 (x + y)` has the columns `(x` and `y)`, which its author will not have meant."""
+    chars = names.source.chars
+    opening = names[chars[names.start] == ord("(")]
+    opening = opening[chars[opening.stop - 1] != ord(")")]
+    unclosed = [")" not in opening.text(at) for at in range(len(opening))]
+    message = "{} is read as a column's name, since brackets do not group terms in an LP file"
+    opening.note(np.array(unclosed, np.bool_), message)
 
 
 def _sides(tokens: Tokens, roles: Flags) -> tuple[Longs, Floats, Mask, Mask]:
@@ -123,13 +128,11 @@ def _sides(tokens: Tokens, roles: Flags) -> tuple[Longs, Floats, Mask, Mask]:
 
 class _Rows:
     def __init__(self, tokens: Tokens, columns: NameTable) -> None:
-        marked = _with_keywords(tokens).kind
-        tokens = replace(tokens, kind=np.where(marked == kinds.FREE, tokens.kind, marked))
         roles = role.roles(tokens, role.CONSTRAINTS)
         opens = (roles == role.TITLE) | (_before(roles, role.VALUE) == role.VALUE)
         self.row_of = np.cumsum(opens, dtype=np.int32) - 1
         first = np.flatnonzero(opens)
-        runs_on = ~tokens.opens_line[first] & (roles[first] != role.TITLE) & (first > 0)
+        runs_on = ~tokens.opens_line(first) & (roles[first] != role.TITLE) & (first > 0)
         tokens.words[first].refuse(runs_on, "{} follows a right side, which must be one number")
         _refuse_unclear_ends(tokens, roles)
         self.terms = _terms(tokens, roles, columns)
@@ -157,22 +160,30 @@ def _refuse_unclear_ends(tokens: Tokens, roles: Flags) -> None:
     at = np.flatnonzero(roles == role.LEAD_RELATION) + 1
     at += roles[at] == role.SIGN
     at = at[at + 1 < len(roles)]
-    unclear = (roles[at] == role.COEFFICIENT) & tokens.opens_line[at + 1]
+    unclear = (roles[at] == role.COEFFICIENT) & tokens.opens_line(at + 1)
     unclear &= roles[at + 1] != role.TITLE
     tokens.words[at].refuse(unclear, "it is unclear whether the row ends at {}; name the next row")
 
 
 def _row_names(heads: Words, labelled: Mask) -> Names:
-    """The labels, with c1, c2 and so on, by position, for the rows that have none."""
+    """The labels, with c1, c2 and so on for rows without one, and `name_2` for a second `name`."""
     table, labels = NameTable(), heads[labelled]
-    labels.refuse(labels.add_to(table) != np.arange(len(labels)), "two rows are named {}")
-    if labelled.all():
+    numbers = labels.add_to(table)
+    if len(table) == len(heads):
         return table.names()
-    taken, given = set(table.names()), iter(table.names())
-    names = [next(given) if has else f"c{at}" for at, has in enumerate(labelled.tolist(), 1)]
-    for at in np.flatnonzero(~labelled).tolist():
-        while names[at] in taken:
+    repeated = repeats(numbers)
+    labels.note(repeated, "an earlier row is also named {}, so a number is added to this name")
+    given = list(table.names())
+    names = [f"c{at}" for at in range(1, len(heads) + 1)]
+    for at, number in zip(np.flatnonzero(labelled).tolist(), numbers.tolist(), strict=True):
+        names[at] = given[number]
+    unsettled = ~labelled
+    unsettled[labelled] = repeated
+    fresh = FreshNames(given)
+    for at in np.flatnonzero(unsettled).tolist():
+        while not labelled[at] and names[at] in fresh.taken:
             names[at] += "_"
+        names[at] = fresh.like(names[at])
     return NameTable.of(names)[0].names()
 
 
@@ -204,7 +215,6 @@ def _column_bounds(sections: list[tuple[str, Tokens]], columns: NameTable) -> tu
 
 def _bounds(tokens: Tokens, columns: NameTable) -> tuple[Words, Ints, Floats, Mask, Mask]:
     """Each bound's name, column, value and sides, in the file's order."""
-    tokens = _with_numerals_as_names(_with_keywords(tokens), columns)
     roles = role.roles(tokens, role.BOUNDS)
     at, value, is_lower, is_upper = _sides(tokens, roles)
     name_at = np.where(roles[at] == role.LEAD_RELATION, at + 1, at - 1)
@@ -223,14 +233,3 @@ def _bounds(tokens: Tokens, columns: NameTable) -> tuple[Words, Ints, Floats, Ma
         np.append(is_lower, infinite < 0)[order],
         np.append(is_upper, infinite > 0)[order],
     )
-
-
-def _with_numerals_as_names(tokens: Tokens, columns: NameTable) -> Tokens:
-    """In `7 <= 5` and `7 free`, a 7 that is a column's name can only mean that column."""
-    at = np.flatnonzero((tokens.kind == kinds.NUMBER) & tokens.opens_line)
-    at = at[tokens.words[at].find_in(columns) != UNKNOWN]
-    ahead = np.append(tokens.kind, np.full(3, kinds.END, np.int8))
-    is_lead = _among(ahead[at + 2], kinds.NAME, kinds.GLUED) & (ahead[at + 1] != kinds.FREE)
-    is_lead |= _among(ahead[at + 3], kinds.LESS, kinds.GREATER) & (ahead[at + 1] != kinds.FREE)
-    ahead[at[~is_lead]] = kinds.NAME
-    return replace(tokens, kind=ahead[:-3])

@@ -8,7 +8,8 @@ import numpy as np
 
 from blocklp._formats.mps import MpsFile
 from blocklp._formats.name_table import UNKNOWN, NameTable
-from blocklp._formats.sections import Lines, Section, in_either_layout, split_sections
+from blocklp._formats.outline import Kind, parse_sections
+from blocklp._formats.sections import Lines, Section, in_either_layout
 from blocklp._formats.source import Source, quoted
 from blocklp._formats.words import Words, repeats
 from blocklp._jit import Longs
@@ -27,8 +28,11 @@ class Periods:
 
 
 def read_periods(source: Source, core: MpsFile) -> Periods:
-    known = {"TIME", "NAME", "PERIODS", "ROWS", "COLUMNS"}
-    listed, end = split_sections(source, "a time file", known, {})
+    kind = Kind("a time file", {"TIME", "NAME", "PERIODS", "ROWS", "COLUMNS"})
+    return parse_sections(source, kind, lambda listed, end: _periods(source, core, listed, end))
+
+
+def _periods(source: Source, core: MpsFile, listed: list[Section], end: int) -> Periods:
     sections: dict[str, Section] = {}
     for section in listed:
         if sections.setdefault(section.keyword, section) is not section:

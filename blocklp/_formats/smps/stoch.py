@@ -9,7 +9,8 @@ import numpy as np
 
 from blocklp._formats.mps import DROPPED, OBJECTIVE
 from blocklp._formats.name_table import UNKNOWN, NameTable
-from blocklp._formats.sections import Lines, Section, in_either_layout, split_sections
+from blocklp._formats.outline import Kind, parse_sections
+from blocklp._formats.sections import Lines, Section, in_either_layout
 from blocklp._formats.smps.periods import UNKNOWN_COLUMN, UNKNOWN_PERIOD, UNKNOWN_ROW
 from blocklp._formats.smps.slots import CONSTANT, COST, LOWER, RANGE, RHS, UPPER, Slots
 from blocklp._formats.source import Source, quoted
@@ -62,9 +63,11 @@ Table = TypeVar("Table", Outcomes, Changes)
 
 
 def read_stoch(source: Source, slots: Slots) -> Stoch:
-    sections, _ = split_sections(
-        source, "a stoch file", {"STOCH", "NAME", *_DISTRIBUTIONS}, _REFUSED
-    )
+    kind = Kind("a stoch file", {"STOCH", "NAME", *_DISTRIBUTIONS}, _REFUSED)
+    return parse_sections(source, kind, lambda sections, _: _stoch(source, slots, sections))
+
+
+def _stoch(source: Source, slots: Slots, sections: list[Section]) -> Stoch:
     used: list[Section] = []
     for section in sections:
         if section.keyword not in _DISTRIBUTIONS:
@@ -74,7 +77,7 @@ def read_stoch(source: Source, slots: Slots) -> Stoch:
         if (section.keyword == "SCENARIOS") != (used[0].keyword == "SCENARIOS"):
             raise section.error("SCENARIOS cannot be mixed with INDEP or BLOCKS")
         for word in section.remark.upper().split():
-            if word != "DISCRETE" and word not in _MODES:
+            if word != "DISCRETE" and word not in _MODES and not word.isdecimal():
                 raise section.error(
                     f"{section.keyword} {quoted(word)} is not supported, only DISCRETE"
                 )
@@ -174,7 +177,9 @@ class _Reader:
         form = "SC, a scenario, its parent, a probability and a period"
         no_second_row = lines.field(lines.count - 2).find_in(self._core.rows) == UNKNOWN
         heads, changes = self._headed(lines, "SC", form, (lines.count == 5) & no_second_row)
-        heads.require(heads.count == 5, form)
+        two_stages = self._slots.stage_count == 2  # where every scenario branches at the second
+        heads.require((heads.count >= 5 - two_stages) & (heads.count <= 6), form)
+        heads[heads.count == 6].field(5).numbers()  # SCIP's bound on the scenario's cost: a hint
         names, parents = heads.field(1), heads.field(2)
         numbers = len(self._labels) + np.arange(len(heads))
         names.refuse(names.add_to(self._labels) != numbers, "the scenario {} is listed twice")
@@ -182,7 +187,7 @@ class _Reader:
         parent[parent >= numbers] = UNKNOWN
         orphans = (parent == UNKNOWN) & (parents.which_of("ROOT") == UNKNOWN)
         parents.refuse(orphans, "the parent {} is neither ROOT nor an earlier scenario")
-        stage = self._stages(heads, heads.count == 5, 4)
+        stage = self._stages(heads, heads.count >= 5, np.minimum(heads.count - 1, 4))
         return Outcomes(names, parent + 1, stage, _probabilities(heads.field(3))), changes
 
     def _headed(self, lines: Lines, code: str, form: str, sure: Mask) -> tuple[Lines, Changes]:
