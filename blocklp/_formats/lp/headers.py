@@ -153,7 +153,7 @@ def _goes_on_like_column(tokens: Tokens, after: int, kind: str) -> bool:
 
 def _note_keywords_as_labels(tokens: Tokens) -> None:
     """`Bounds:` on a line of its own turns the bounds into rows."""
-    labels = np.flatnonzero(tokens.kind[:-1] == LABEL)
-    labels = tokens.words[labels[tokens.opens_line(labels + 1)]]
+    places = np.flatnonzero(tokens.kind[:-1] == LABEL)
+    labels = tokens.words[places[tokens.opens_line(places + 1)]]
     message = "{} is read as a row's name; a section's keyword has no colon"
     labels.note(labels.which_of("BOUND", "BOUNDS") != UNKNOWN, message)

@@ -14,11 +14,11 @@ from blocklp._formats.lp import tokens as kinds
 from blocklp._formats.lp.dialects import writer_of
 from blocklp._formats.lp.headers import split_sections
 from blocklp._formats.lp.names import settle_names
-from blocklp._formats.lp.tokens import Tokens, tokenise
+from blocklp._formats.lp.tokens import MINUS, PLUS, Tokens, tokenise
 from blocklp._formats.name_table import UNKNOWN, FreshNames, NameTable
 from blocklp._formats.source import Source
-from blocklp._formats.words import Mask, Words, latest, repeats
-from blocklp._jit import Flags, Floats, Ints, Longs
+from blocklp._formats.words import Mask, Words, repeats
+from blocklp._jit import Flags, Floats, Ints, Longs, kernel
 from blocklp._model import Model, Names
 
 
@@ -63,10 +63,8 @@ class _Terms:
     constant: Floats
 
 
-def _among(values: Flags, *choices: int) -> Mask:
-    wanted = np.zeros(128, np.bool_)
-    wanted[list(choices)] = True
-    return wanted[values]
+def _among(values: Flags, one: int, other: int) -> Mask:
+    return (values == one) | (values == other)
 
 
 def _after(values: Flags, filler: int) -> Flags:
@@ -80,9 +78,19 @@ def _before(values: Flags, filler: int) -> Flags:
 
 def _signs(tokens: Tokens, places: Longs) -> Floats:
     """The product of the signs that stand just before each place."""
-    negative = np.append(False, np.logical_xor.accumulate(tokens.kind == kinds.MINUS))
-    run_start = np.append(-1, latest(~_among(tokens.kind, kinds.PLUS, kinds.MINUS)))[places] + 1
-    return np.where(negative[places] ^ negative[run_start], -1.0, 1.0)
+    signs = np.empty(len(places))
+    _multiply_signs(tokens.kind, places, signs)
+    return signs
+
+
+@kernel
+def _multiply_signs(kind: Flags, places: Longs, signs: Floats) -> None:
+    for which in range(len(places)):
+        at, sign = places[which] - 1, 1.0
+        while at >= 0 and PLUS <= kind[at] <= MINUS:
+            sign = -sign if kind[at] == MINUS else sign
+            at -= 1
+        signs[which] = sign
 
 
 def _terms(tokens: Tokens, roles: Flags, columns: NameTable) -> _Terms:
