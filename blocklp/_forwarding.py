@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
+import os
 import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -30,8 +31,12 @@ def check_names(options: Mapping[str, Any], known: Collection[str]) -> None:
 
 
 @contextmanager
-def echo_log(*streams: IO[str]) -> Iterator[None]:
-    """Copy what this thread logs to each stream."""
+def echo_log(*streams: IO[str], path: str | os.PathLike[str] | None = None) -> Iterator[None]:
+    """Copy what this thread logs to each stream, and to a file."""
+    if path:
+        with open(path, "w", encoding="utf-8") as file, echo_log(*streams, file):
+            yield
+        return
     if not streams:
         yield
         return

@@ -100,7 +100,7 @@ def linprog(
         result = _solve_watched(model, Options(**settings), basis, ub_count, callback)
     outcome = _outcome(model, ub_count, result)
     if outcome.success:
-        _wants_stop(callback, OptimizeResult(outcome, phase=2))
+        _wants_stop(callback, OptimizeResult(outcome, phase=2, complete=True))
     return outcome
 
 
@@ -243,7 +243,8 @@ def _solve_watched(
     def report(progress: Progress) -> bool:
         point = _point(model, ub_count, engine.vertex().x)
         phase = 2 if progress.infeasibility <= options.primal_tolerance else 1
-        point.update(phase=phase, nit=progress.iterations, status=0, success=False, message="")
+        point.update(phase=phase, nit=progress.iterations, status=0, message="")
+        point.update(success=False, complete=False)
         return _wants_stop(callback, point)
 
     def watch(progress: Progress) -> bool:

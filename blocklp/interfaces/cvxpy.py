@@ -16,6 +16,7 @@ from blocklp._forwarding import PLAIN_OPTION_NAMES, check_names, echo_log
 from blocklp._model import Model
 from blocklp._result import Result
 from blocklp._solve.api import solve
+from blocklp.interfaces._kept import wants_kept_basis
 
 __all__ = ["BLOCKLP"]
 
@@ -85,7 +86,7 @@ class BLOCKLP(ConicSolver):
         cache = {} if solver_cache is None else solver_cache
         basis = cache.get(self.name())
         if warm_start and basis and (len(basis.row_status), len(basis.col_status)) == model.shape:
-            options.setdefault("basis", basis)
+            options |= {"basis": basis} if wants_kept_basis(options) else {}
         with echo_log(*[sys.stdout] * bool(verbose)):
             result = solve(model, **options)
         cache[self.name()] = result.basis

@@ -4,38 +4,37 @@ from __future__ import annotations
 
 import datetime
 import io
-import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-import pyomo.environ as pyo
 from numpy.typing import NDArray
 from pyomo.common.collections import ComponentMap
 from pyomo.common.tee import TeeStream
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import (
-    IncompatibleModelError,
+    NoDualsError,
     NoFeasibleSolutionError,
     NoOptimalSolutionError,
+    NoReducedCostsError,
     NoSolutionError,
-    get_objective,
 )
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.network import Port
-from pyomo.repn import generate_standard_repn
 
 from blocklp._forwarding import PLAIN_OPTION_NAMES, check_names, echo_log
 from blocklp._model import Model
 from blocklp._result import Result
-from blocklp._solve.api import solve
 from blocklp._version import __version__
-from blocklp.interfaces._rows import Rows
+from blocklp.interfaces._hints import hinted, wants_hint
+from blocklp.interfaces._kept import solve_warm
+from blocklp.interfaces._pyomo_model import Translation
 
 __all__ = ["BLOCKLP"]
 
@@ -48,19 +47,20 @@ _CONDITIONS = {
     "interrupted": TerminationCondition.interrupted,
     "numerical_trouble": TerminationCondition.error,
 }
-_UNDERSTOOD = {
-    *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix),
-    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
-    Port,
-}
 
 
 @SolverFactory.register("blocklp", doc="A simplex solver for nested block structure")
 class BLOCKLP(SolverBase):
-    """`solver_options` are options of `blocklp.solve`, and `relax_integrality`.
+    """`solver_options` are options of `blocklp.solve`, `relax_integrality` and `warm_start`.
 
-    Integer variables are refused unless that is True.
+    Integer variables are refused unless the first is True. A solve starts from the model's last
+    basis unless the second is False. Afterwards `lp` is the `blocklp.Model`, with Pyomo's names,
+    and `result` is the `blocklp.Result`.
     """
+
+    CONFIG = BranchAndBoundConfig()  # with `rel_gap` and `abs_gap`, which any optimum meets
+    lp: Model | None = None
+    result: Result | None = None
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -71,83 +71,49 @@ class BLOCKLP(SolverBase):
     def solve(self, model: Any, **settings: Any) -> Results:
         began, timestamp = time.perf_counter(), datetime.datetime.now(datetime.UTC)
         config = self.config(value=settings, preserve_implicit=True)
-        options = {"threads": config.threads, "time_limit": config.time_limit}
+        options = {"threads": config.threads or None, "time_limit": config.time_limit}
         options |= config.solver_options.value()
-        check_names(options, (*PLAIN_OPTION_NAMES, "relax_integrality"))
+        check_names(options, (*PLAIN_OPTION_NAMES, "relax_integrality", "warm_start"))
+        if config.timer is None:
+            config.timer = HierarchicalTimer()
         StaleFlagManager.mark_all_as_stale()
-        translation = _Translation(model, options.pop("relax_integrality", False))
+        with _timed(config.timer, "translate"):
+            translation = Translation(model, options.pop("relax_integrality", False))
+            self.lp, self.result = translation.model, None
+            if wants_hint(options):
+                self.lp.structure = hinted(self.lp, translation.groupings())
         log = io.StringIO()
-        with TeeStream(log, *config.tee) as tee, echo_log(tee.STDOUT):
-            result = solve(translation.model, **options)
+        with (
+            _timed(config.timer, "solve"),
+            TeeStream(log, *config.tee) as tee,
+            echo_log(tee.STDOUT),
+        ):
+            self.result = result = solve_warm(model, self.lp, translation.keys, options)
         results = _results(translation, result)
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config, results.solver_log = config, log.getvalue()
-        results.timing_info.start_timestamp = timestamp
-        results.timing_info.wall_time = time.perf_counter() - began
         if result.status != "optimal" and config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError()
         if config.load_solutions:
             if result.status != "optimal":
                 raise NoFeasibleSolutionError()
-            results.solution_loader.load_solution()
+            with _timed(config.timer, "load solution"):
+                results.solution_loader.load_solution()
+        results.timing_info.start_timestamp, results.timing_info.timer = timestamp, config.timer
+        results.timing_info.wall_time = time.perf_counter() - began
         return results
 
 
-class _Translation:
-    """A Pyomo model's active part as a `Model`, with the component behind each row and column."""
-
-    def __init__(self, block: Any, relax_integrality: bool) -> None:
-        _refuse_unknown_components(block)
-        self.block = block
-        self.columns: Any = ComponentMap()
-        self.constraints = list(block.component_data_objects(pyo.Constraint, active=True))
-        self.objective = objective = get_objective(block)
-        priced, prices, offset = self._terms(0 if objective is None else objective.expr, objective)
-        rows = Rows()
-        for constraint in self.constraints:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            columns, values, constant = self._terms(body, constraint)
-            rows.add(columns, values, lower, upper, constant)
-        cost = np.zeros(len(self.columns))
-        cost[priced] = prices
-        bounds = [_bounds(variable, relax_integrality) for variable in self.columns]
-        lower, upper = np.reshape(bounds, (-1, 2)).T
-        maximize = objective is not None and objective.sense == pyo.maximize
-        matrix = rows.matrix(len(cost))
-        self.model = Model(
-            cost, matrix, rows.lower, rows.upper, lower, upper, maximize, offset=offset
-        )
-
-    def _terms(self, expression: Any, owner: Any) -> tuple[list[int], Sequence[float], float]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if not terms.is_linear():
-            raise IncompatibleModelError(
-                f"blocklp solves only linear models, and {owner.name} is not linear"
-            )
-        place = self.columns.setdefault
-        columns = [place(variable, len(self.columns)) for variable in terms.linear_vars]
-        return columns, terms.linear_coefs, terms.constant
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
 
 
-def _refuse_unknown_components(block: Any) -> None:
-    for kind in block.collect_ctypes(active=True) - _UNDERSTOOD:
-        for component in block.component_data_objects(kind, active=True):
-            raise IncompatibleModelError(
-                f"blocklp solves only linear models, and {component.name} is a {kind.__name__}"
-            )
-
-
-def _bounds(variable: Any, relax_integrality: bool) -> tuple[float, float]:
-    if not relax_integrality and not variable.is_continuous():
-        raise IncompatibleModelError(
-            f"blocklp solves only continuous models, and {variable.name} is discrete; "
-            "set the option relax_integrality=True to solve the relaxation"
-        )
-    lower, upper = variable.bounds
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
-def _results(translation: _Translation, result: Result) -> Results:
+def _results(translation: Translation, result: Result) -> Results:
     results = Results()
     results.termination_condition = _CONDITIONS[result.status]
     results.solution_loader = _Loader(translation, result)
@@ -160,7 +126,7 @@ def _results(translation: _Translation, result: Result) -> Results:
 
 
 class _Loader(SolutionLoader):
-    def __init__(self, translation: _Translation, result: Result) -> None:
+    def __init__(self, translation: Translation, result: Result) -> None:
         self._pyomo_model = translation.block
         self._translation, self._result = translation, result
 
@@ -168,18 +134,22 @@ class _Loader(SolutionLoader):
         return int(self._result.status == "optimal")
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return self._chosen(self._translation.columns, self._result.x, vars_to_load)
+        columns, values = self._translation.columns, self._result.x
+        return self._chosen(columns, values, vars_to_load, NoSolutionError)
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return self._chosen(self._translation.columns, self._result.reduced_costs, vars_to_load)
+        columns, costs = self._translation.columns, self._result.reduced_costs
+        return self._chosen(columns, costs, vars_to_load, NoReducedCostsError)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         rows, duals = self._translation.constraints, self._result.row_duals
-        return dict(self._chosen(rows, duals, cons_to_load).items())
+        return dict(self._chosen(rows, duals, cons_to_load, NoDualsError).items())
 
-    def _chosen(self, components: Any, values: NDArray[Any] | None, wanted: Any) -> Any:
+    def _chosen(
+        self, components: Any, values: NDArray[Any] | None, wanted: Any, error: type[Exception]
+    ) -> Any:
         if values is None or not self.get_number_of_solutions():
-            raise NoSolutionError()
+            raise error()
         known = ComponentMap(zip(components, values.tolist(), strict=True))
         if wanted is None:
             return known

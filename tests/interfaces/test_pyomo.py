@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import pytest
 
 import blocklp
@@ -58,7 +61,7 @@ def test_the_newer_interface():
     row = model.inner.rows[5]
     assert results.solution_loader.get_duals([row]) == {row: model.dual[row]}
     with pytest.raises(util.NoOptimalSolutionError):
-        BLOCKLP().solve(model, time_limit=0)
+        BLOCKLP().solve(build(), time_limit=0)
 
 
 def condition(model, name="blocklp", **options):
@@ -112,3 +115,89 @@ def test_options(capsys):
     assert capsys.readouterr().out == ""
     condition(build(), tee=True)
     assert "pivots" in capsys.readouterr().out
+
+
+def test_the_contract(capsys):
+    pyo.SolverFactory("blocklp").solve(build(), report_timing=True)
+    assert "translate" in capsys.readouterr().out
+    model = build()
+    model.need = pyo.Constraint(expr=model.x[0] >= 99)
+    lenient = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    loader = BLOCKLP().solve(model, rel_gap=0.01, threads=0, **lenient).solution_loader
+    for getter, error in (
+        (loader.get_vars, util.NoSolutionError),
+        (loader.get_duals, util.NoDualsError),
+        (loader.get_reduced_costs, util.NoReducedCostsError),
+    ):
+        with pytest.raises(error):
+            getter()
+
+
+@pytest.mark.parametrize("scheme", ["dae.finite_difference", "dae.collocation"])
+def test_differential_equations_once_discretised(scheme):
+    from pyomo import dae
+
+    model = pyo.ConcreteModel()
+    model.t = dae.ContinuousSet(bounds=(0, 1))
+    model.x, model.push = pyo.Var(model.t), pyo.Var(model.t, bounds=(-1, 1))
+    model.speed = dae.DerivativeVar(model.x)
+    model.law = pyo.Constraint(model.t, rule=lambda m, t: m.speed[t] == m.push[t])
+    model.area = dae.Integral(model.t, wrt=model.t, rule=lambda m, t: m.x[t])
+    model.flag = pyo.BooleanVar()
+    model.x[0].fix(0)
+    model.cost = pyo.Objective(expr=model.x[1])
+    with pytest.raises(util.IncompatibleModelError, match="discretise"):
+        condition(model)
+    pyo.TransformationFactory(scheme).apply_to(model, nfe=5)
+    pyo.SolverFactory("blocklp").solve(model)
+    assert model.cost() == pytest.approx(-1)
+
+
+def test_the_basis_is_kept_through_changes_but_not_the_model():
+    model = build()
+    BLOCKLP().solve(model)
+    model.loose = pyo.Constraint(expr=sum(model.x.values()) <= 99)
+    assert BLOCKLP().solve(model).extra_info.simplex_iteration_count == 0
+    cold = BLOCKLP().solve(model, solver_options={"warm_start": False})
+    assert cold.extra_info.simplex_iteration_count > 0
+    alive = weakref.ref(model)
+    del model, cold
+    gc.collect()
+    assert alive() is None
+
+
+def plant(block, number):
+    block.size = pyo.Var(bounds=(0, 20))
+    block.output = pyo.Var(range(4), ["a b"], bounds=(0, None))
+    block.cap = pyo.Constraint(range(4), rule=lambda b, t: b.output[t, "a b"] <= b.size)
+    block.need = pyo.Constraint(expr=sum(block.output.values()) >= 4 * (number + 1))
+
+
+def test_blocks_and_names_reach_a_subset():
+    model, solver = pyo.ConcreteModel(), pyo.SolverFactory("blocklp")
+    model.plant = pyo.Block(range(3), rule=plant)
+    model.budget = pyo.Constraint(expr=sum(b.size for b in model.plant.values()) <= 1.5)
+    solver.solve(model, load_solutions=False)
+    assert {x.name for x in model.component_data_objects(pyo.Var)} == set(solver.lp.col_names)
+    homes = {row.name: row.block for row in blocklp.infeasible_subset(solver.lp).rows}
+    assert homes.pop("budget") == "root"
+    assert homes and all(model.find_component(n).parent_block().name == homes[n] for n in homes)
+
+
+def test_scenarios_of_mpi_sppy_are_linked_by_their_first_stage():
+    sputils = pytest.importorskip("mpisppy.utils.sputils")
+
+    def scenario(name):
+        model = pyo.ConcreteModel()
+        plant(model, int(name[1:]))
+        model.cost = pyo.Objective(expr=model.size + sum(model.output.values()))
+        sputils.attach_root_node(model, model.size, [model.size])
+        model._mpisppy_probability = 0.25
+        return model
+
+    model, solver = sputils.create_EF(["s0", "s1", "s2", "s3"], scenario), BLOCKLP()
+    results = solver.solve(model, solver_options={"structure": "given"})
+    assert results.incumbent_objective == pytest.approx(14)
+    homes = dict(zip(solver.lp.col_names, solver.result.col_blocks, strict=True))
+    assert homes.pop("s0.size") == "root" and "root" not in solver.result.row_blocks
+    assert all(name.startswith(block) for name, block in homes.items())
