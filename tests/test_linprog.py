@@ -155,6 +155,7 @@ def test_callback_sees_each_point(method):
         assert state.phase in (1, 2) and state.status == 0 and len(state.con) == 0
     assert len({round(state.fun, 9) for state in seen}) > 3
     assert seen[-1].success and seen[-1].fun == result.fun
+    assert [state.complete for state in seen] == [False] * (len(seen) - 1) + [True]
 
 
 def test_callback_keeps_every_status():

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from blocklp._model import Names
 from blocklp._structure.labels import OPEN
 from blocklp.interfaces._hints import Grouping
-from blocklp.interfaces._kept import Hashes
+from blocklp.interfaces._kept import Hashes, hashes
 from blocklp.interfaces._names import distinct
 
 _MIXER = 0x2545F4914F6CDD1D  # odd, so that multiplying by it loses nothing of a hash
@@ -34,6 +34,8 @@ class _Axis:
 
     @cached_property
     def hashes(self) -> Hashes:
+        if self.index.dtype == object:  # pandas cannot hash a mix of tuples and other things
+            return hashes(self.texts)
         return pd.util.hash_pandas_object(self.index).to_numpy().view(np.int64)
 
     def levels(self) -> Iterator[tuple[str, pd.Index]]:

@@ -25,9 +25,16 @@ from blocklp.interfaces._kept import Keys, solve_warm
 
 _OWN_OPTIONS = "relax_integrality", "log_to_console", "log_fn"
 _SANITIZERS = "sanitize_zeros", "sanitize_infinities"
+_LINOPY_ZERO = 1e-10  # the largest coefficient that it drops
 # These say how linopy is to write its files, and there are none.
-_IGNORED = "io_api", "keep_files", "progress", "slice_size", "set_names"
-_IGNORED_NAMES = (*_IGNORED, "explicit_coordinate_names")
+_IGNORED = (
+    "io_api",
+    "keep_files",
+    "progress",
+    "slice_size",
+    "set_names",
+    "explicit_coordinate_names",
+)
 _SEARCH_OPTIONS = "threads", "time_limit", "primal_tolerance", "dual_tolerance"
 
 # linopy calls a limit "ok", but that promises a solution, and a stopped solve has none.
@@ -83,7 +90,7 @@ class Solved(linopy.solvers.Solver):
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    options = {name: value for name, value in options.items() if name not in _IGNORED_NAMES}
+    options = {name: value for name, value in options.items() if name not in _IGNORED}
     if options.pop("solver_name", None) not in (None, "blocklp"):
         raise InputError("solver_name names another solver; leave it out to solve with blocklp")
     check_names(options, (*PLAIN_OPTION_NAMES, "warm_start", *_OWN_OPTIONS, *_SANITIZERS))
@@ -97,9 +104,7 @@ def solve_for(owner: Any, model: Any, given: Mapping[str, Any]) -> tuple[str, st
     options = checked_options(given)
     relaxed, to_console, log_path = (options.pop(name, None) for name in _OWN_OPTIONS)
     _refuse_other_kinds(model, bool(relaxed))
-    for name in _SANITIZERS:
-        if options.pop(name, True):
-            getattr(model.constraints, name)()
+    _sanitize(model, *(options.pop(name, True) for name in _SANITIZERS))
     matrices = model.matrices
     rows = CoordinateNames(model.constraints.items(), matrices.clabels)
     columns = CoordinateNames(model.variables.items(), matrices.vlabels)
@@ -132,6 +137,20 @@ def _refuse_other_kinds(model: Any, relaxed: bool) -> None:
                     f"blocklp solves only continuous models, and {name!r} is {kind}; "
                     "pass relax_integrality=True to solve the relaxation"
                 )
+
+
+def _sanitize(model: Any, zeros: bool, infinities: bool) -> None:
+    """As linopy does for every solver. It is slow on dense arrays, so they are looked at first."""
+    for _, rows in model.constraints.items():
+        is_dense = isinstance(rows, linopy.Constraint)
+        if zeros and (not is_dense or not _is_clean(rows.coeffs.values, rows.vars.values)):
+            rows.sanitize_zeros()
+        if infinities and (not is_dense or np.isinf(rows.rhs.values).any()):
+            rows.sanitize_infinities()
+
+
+def _is_clean(coefficients: NDArray[np.float64], variables: NDArray[np.int64]) -> bool:
+    return bool(((np.abs(coefficients) > _LINOPY_ZERO) | (variables == -1)).all())
 
 
 def _model(matrices: Any, maximize: bool, rows: CoordinateNames, columns: CoordinateNames) -> Model:

@@ -118,3 +118,13 @@ def test_options(capsys, tmp_path):
     assert capsys.readouterr().out == "" and "optimal" in (tmp_path / "log").read_text()
     solve(build(), log_to_console=True)
     assert "pivots" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("coordinates", [[1, 1, 2], [1, "1", None, (1, 2)], [(1,), (1, 2)]])
+def test_any_coordinates_give_distinct_names(coordinates):
+    model = linopy.Model()
+    x = model.add_variables(0, coords=[pd.Index(coordinates, name="i", tupleize_cols=False)])
+    model.add_constraints(x >= 1)
+    model.add_objective(x.sum())
+    solve(model)
+    assert model.objective.value == len(set(model.solver.lp.col_names)) == len(coordinates)
