@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 from blocklp._errors import InputError
 from blocklp._forwarding import OPTION_NAMES, check_names
+from blocklp._jit import thread_pool
 from blocklp._model import Model
 from blocklp._options import Options
 from blocklp._result import Progress, Result
@@ -36,7 +37,7 @@ def solve_many(
     def watch(progress: Progress) -> bool:
         return abandoned.is_set() or bool(callback and callback(progress))
 
-    with ThreadPoolExecutor(at_once, "blocklp-batch") as pool:
+    with thread_pool(at_once, "blocklp-batch") as pool:
         try:
             options |= {"threads": thread_count // at_once, "callback": watch}
             return _gather(pool, batch, options)

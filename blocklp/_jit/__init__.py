@@ -1,6 +1,7 @@
 """The one place that talks to Numba. docs/kernels.md explains how to write a kernel."""
 
 from blocklp._jit.clock import compile_seconds, work_clock
+from blocklp._jit.headroom import thread_pool
 from blocklp._jit.intrinsics import highest_bit, lowest_bit
 from blocklp._jit.kernel import compile_all, inline, kernel, on_compile
 from blocklp._jit.memory import chars, flags, floats, ints, longs, new, structs
@@ -28,5 +29,6 @@ __all__ = [
     "new",
     "on_compile",
     "structs",
+    "thread_pool",
     "work_clock",
 ]

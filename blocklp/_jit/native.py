@@ -18,7 +18,13 @@ import llvmlite.binding as llvm
 
 from blocklp._jit.internals import SUCCESSES, processor
 from blocklp._jit.span import DTYPES, check_array
-from blocklp._jit.spoilage import Perishable, check_sound, spoil
+from blocklp._jit.spoilage import (
+    Perishable,
+    check_sound,
+    close_call,
+    close_failed_calls,
+    open_calls,
+)
 from blocklp._jit.struct import StructClass, adopt
 
 _CODES = {int: "q", float: "d", bool: "?"}
@@ -91,19 +97,23 @@ def caller(address: int, name: str, hints: dict[str, Any]) -> Callable[..., Any]
     arrays = [(at, DTYPES[hint], place) for at, hint, place in parameters[::-1] if hint in DTYPES]
     inputs = struct.Struct("".join(_codes(hint) for _, hint in given).replace("?", "?7x"))
     outputs = struct.Struct(f"qq{_codes(returns)}0q")
-    new_buffer, entry = ctypes.c_char * (inputs.size + outputs.size), _Entry(address)
+    new_buffer, entry = ctypes.c_int64 * ((inputs.size + outputs.size) // 8), _Entry(address)
+    status_at = inputs.size // 8
     is_view = isinstance(returns, StructClass) or returns in DTYPES
     is_scalar, is_none = returns in _CODES, returns is type(None)
 
     def call(*args: Any) -> Any:
-        words, buffer = [*args], new_buffer()
+        if open_calls:
+            close_failed_calls()
+        words, buffer, owners = [*args], new_buffer(), []
         for at in integers:
             words[at] = int(args[at])
         for at, cls, place in structs:
             if not isinstance(args[at], cls):
                 raise TypeError(f"{place} needs a {cls.__name__}")
-            if args[at]._owner.sound_after is not Perishable.latest_failure:
-                check_sound(args[at]._owner)
+            owners.append(owner := args[at]._owner)
+            if owner.sound_after is not Perishable.latest_failure:
+                check_sound(owner)
             words[at] = args[at]._address
         for at, dtype, place in arrays:  # last first, since each takes two words
             check_array(args[at], dtype, place)
@@ -112,15 +122,16 @@ def caller(address: int, name: str, hints: dict[str, Any]) -> Callable[..., Any]
             inputs.pack_into(buffer, 0, *words)
         except struct.error as error:
             raise TypeError(f"{name} cannot take these arguments: {error}") from None
+        key = id(buffer)
         try:
+            open_calls[key] = buffer, status_at, owners
             entry(buffer)
             results = outputs.unpack_from(buffer, inputs.size)
             if results[0] not in SUCCESSES:
                 raise _exception(results[1])
+            del open_calls[key]
         except BaseException as failure:
-            # Ctrl-C may also land just after a kernel that ran to its end.
-            if outputs.unpack_from(buffer, inputs.size)[0] not in SUCCESSES:
-                spoil([args[at]._owner for at, _, _ in structs], failure)
+            close_call(key, failure)
             raise
         if is_none:
             return None

@@ -8,6 +8,9 @@ that leads to one of them is not run: the failure is raised again. Clean-up code
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
+
+from blocklp._jit.internals import SUCCESSES
 
 
 class Perishable:
@@ -22,6 +25,11 @@ class Perishable:
         raise NotImplementedError
 
 
+# Calls under way, by id: the buffer, the place of its status, and the owners. They are entered
+# beforehand, since with no memory left, or at a second Ctrl-C, handling a failure can fail too.
+open_calls: dict[int, tuple[Any, int, list[Perishable]]] = {}
+
+
 def _reach(owners: Iterable[Perishable]) -> Iterator[Perishable]:
     seen, waiting = set(), list(owners)
     while waiting:
@@ -31,10 +39,20 @@ def _reach(owners: Iterable[Perishable]) -> Iterator[Perishable]:
             waiting += owner.linked()
 
 
-def spoil(owners: Iterable[Perishable], failure: BaseException) -> None:
-    for owner in _reach(owners):
-        owner.failure = type(failure), failure.args  # its traceback would keep the memory alive
-    Perishable.latest_failure = object()
+def close_call(key: int, failure: BaseException) -> None:
+    """After an exception. Ctrl-C may also land just before or after a kernel, which is harmless."""
+    buffer, at, owners = open_calls.get(key) or (SUCCESSES, 0, [])
+    if buffer[at] not in SUCCESSES:
+        for owner in _reach(owners):
+            owner.failure = type(failure), failure.args  # its traceback would keep the memory alive
+        Perishable.latest_failure = object()
+    open_calls.pop(key, None)
+
+
+def close_failed_calls() -> None:
+    for key, (buffer, at, _) in open_calls.copy().items():
+        if buffer[at] not in SUCCESSES:
+            close_call(key, MemoryError("out of memory"))
 
 
 def check_sound(owner: Perishable) -> None:

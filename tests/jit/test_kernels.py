@@ -165,6 +165,19 @@ def test_no_kernel_reaches_a_struct_that_a_failure_left(fails_behind):
     hoard(Shelf(values=shelf.values), 1)
 
 
+@compiled_only
+def test_a_struct_is_spoiled_even_if_handling_the_failure_fails(monkeypatch):
+    def no_memory_either(*_):
+        raise MemoryError
+
+    shelf = Shelf()
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr("blocklp._jit.native.close_call", no_memory_either)
+        hoard(shelf, 2**58)
+    with pytest.raises(MemoryError):
+        hoard(shelf, 1)
+
+
 @pytest.fixture
 def no_collector():
     gc.disable()

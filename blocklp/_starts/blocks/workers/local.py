@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import UNLIMITED, Control
-from blocklp._jit import work_clock
+from blocklp._jit import thread_pool, work_clock
 from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
 from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
 
@@ -18,7 +18,7 @@ class LocalWorkers(Workers):
         super().__init__(control)
         self._batches = [Batch(part) for part in data]
         join = work_clock().join  # so that the time limit leaves out the threads' compiles too
-        self._pool = ThreadPoolExecutor(threads, "blocklp", join) if threads > 1 else None
+        self._pool = thread_pool(threads, "blocklp", join) if threads > 1 else None
         self._finishing, self._counted = False, 0
 
     def answer(self, question: Question) -> list[Answers | None]:

@@ -1,0 +1,72 @@
+"""A real Ctrl-C and a real lack of memory, each in a process that may crash."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+import blocklp
+from asv_benchmarks.families import build
+from tests.faults.models import model_named
+
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux" or numba.config.DISABLE_JIT, reason="needs fork, /proc and the JIT"
+)
+
+CTRL_C = """
+import os, signal, blocklp
+from blocklp._jit import cache, on_compile
+from tests.faults.models import model_named
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+read, missed = cache.read, []
+
+def read_all_but_one(kernel):
+    return missed.append(kernel) if kernel.name.endswith(".new_network") else read(kernel)
+
+cache.read = read_all_but_one
+on_compile(lambda: missed and missed.pop() and os.kill(os.getpid(), signal.SIGINT))
+solver = blocklp.Solver(model_named("commodities"), structure="given", threads=1)
+try:
+    solver.solve()
+except KeyboardInterrupt:
+    cache.read = read
+    print("interrupted", solver.solve().status)
+"""
+LITTLE_MEMORY = """
+import os, resource, signal, sys
+from asv_benchmarks.families import build
+from blocklp import solve
+
+model = build("plants", 0.05)
+for room in *range(0, 80, 5), 4000:
+    if not os.fork():
+        signal.alarm(120)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + (room << 20), -1))
+        try:
+            os._exit(solve(model, structure="given", threads=int(sys.argv[1])).status != "optimal")
+        except MemoryError:
+            os._exit(99)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+"""
+
+
+def words_of(script, *arguments):
+    command, root = [sys.executable, "-c", script, *arguments], Path(__file__).parents[2]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_ctrl_c_while_a_half_built_piece_waits_for_a_compile():
+    blocklp.solve(model_named("commodities"), structure="given")  # fills the cache
+    assert words_of(CTRL_C) == ["interrupted", "optimal"]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_running_out_of_address_space_raises(threads):
+    blocklp.solve(build("plants", 0.05), structure="given")
+    assert set(words_of(LITTLE_MEMORY, str(threads))) == {"0", "99"}
