@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
@@ -19,10 +19,19 @@ from blocklp._lp import AT_LOWER, BASIC
 from blocklp._model import Basis, Model, as_bounds, as_csc, as_numbers, snapshot
 from blocklp._options import Options
 from blocklp._result import Result
-from blocklp._solve.edits import checked_bounds, checked_costs, chosen, longer_names
+from blocklp._solve.edits import (
+    checked_bounds,
+    checked_costs,
+    checked_entries,
+    chosen,
+    fewer_weights,
+    longer_names,
+    part_of,
+    with_entries,
+)
 from blocklp._solve.job import Job
 from blocklp._solve.reporting import as_basis
-from blocklp._structure.growth import grown
+from blocklp._structure.growth import grown, refitted, shrunk
 from blocklp._structure.layout import Layout
 from blocklp._structure.tags import count_end_blocks, tagged
 
@@ -106,6 +115,27 @@ class Solver:
             job.new_bounds = True
             model.row_lower[places], model.row_upper[places] = new
 
+    def set_maximize(self, flag: bool) -> None:
+        """Maximise from now on, or minimise. The costs stay as they are."""
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"flag must be True or False, not {flag!r}")
+        with self._alone() as job:
+            job.new_costs |= job.model.maximize != bool(flag)
+            job.model.maximize = bool(flag)
+
+    def set_coefficients(self, rows: Choice, columns: Choice, values: ArrayLike) -> None:
+        """Set A[rows[k], columns[k]] to values[k]. Any of the three may be one for all."""
+        with self._alone() as job:
+            model = copy.copy(job.model)
+            places = (
+                chosen(rows, model.row_names, "row"),
+                chosen(columns, model.col_names, "column"),
+            )
+            in_rows, in_columns, new = checked_entries(*places, values, model)
+            model.A = with_entries(model.A, in_rows, in_columns, new)
+            model, nonzeros = snapshot(model), (in_rows[new != 0], in_columns[new != 0])
+            self._go_over(model, job.statuses, lambda layout: refitted(layout, model.A, *nonzeros))
+
     def add_rows(
         self,
         A: Any,
@@ -147,23 +177,50 @@ class Solver:
             model.A = sp.hstack([model.A, added], format="csc")
             self._grow(snapshot(model), added)
 
+    def delete_rows(self, rows: Choice) -> None:
+        """Delete some rows. The others keep their names, and later ones move up."""
+        with self._alone() as job:
+            self._shrink(chosen(rows, job.model.row_names, "row"), [])
+
+    def delete_columns(self, columns: Choice) -> None:
+        """Delete some columns. The others keep their names, and later ones move up."""
+        with self._alone() as job:
+            self._shrink([], chosen(columns, job.model.col_names, "column"))
+
     def _grow(self, model: Model, lines: Any) -> None:
-        """Go over to a larger model. The new job replaces the old one only when it is whole."""
+        statuses, old = self._job.statuses, self._job.model
+        if statuses is not None:
+            new_rows, new_columns = np.subtract(model.shape, old.shape)
+            statuses = np.insert(statuses, old.shape[1], np.full(new_columns, AT_LOWER))
+            statuses = np.r_[statuses, np.full(new_rows, BASIC, np.int8)]
+        self._go_over(model, statuses, lambda layout: grown(layout, lines))
+
+    def _shrink(self, deleted_rows: Any, deleted_columns: Any) -> None:
+        """The next solve mends the basis, if it is left with too many or too few members."""
+        statuses, old = self._job.statuses, self._job.model
+        rows = np.delete(np.arange(old.shape[0]), deleted_rows)
+        columns = np.delete(np.arange(old.shape[1]), deleted_columns)
+        if statuses is not None:
+            statuses = statuses[np.r_[columns, old.shape[1] + rows]]
+        if (weights := self._options.get("repair_weights")) is not None:
+            weights = fewer_weights(weights, old.row_names, rows)
+        model = part_of(old, rows, columns)
+        self._go_over(model, statuses, lambda layout: shrunk(layout, rows, columns))
+        self._options["repair_weights"] = weights
+
+    def _go_over(self, model: Model, statuses: Any, follow: Callable[[Layout], Layout]) -> None:
+        """Go over to another matrix. The new job replaces the old one only when it is whole."""
         options, _, _ = split_options(self._options)
         self._job.choose_blocks(Control(options))
         job, old = copy.copy(self._job), self._job.model
-        job.model, job.engine = model, None
-        if job.statuses is not None:
-            new_rows, new_columns = np.subtract(model.shape, old.shape)
-            statuses = np.insert(job.statuses, old.shape[1], np.full(new_columns, AT_LOWER))
-            job.statuses = np.r_[statuses, np.full(new_rows, BASIC, np.int8)]
+        job.model, job.statuses, job.engine = model, statuses, None
         if job.layout is not None:
-            job.layout = grown(job.layout, lines)
+            job.layout = follow(job.layout)
         if job.hierarchy is not None:
-            job.hierarchy = tagged(model.A, grown(Layout.numbered(job.hierarchy), lines).hierarchy)
+            job.hierarchy = tagged(model.A, follow(Layout.numbered(job.hierarchy)).hierarchy)
             job.end_blocks = count_end_blocks(job.hierarchy)
         if old.structure is not None:
-            model.structure = grown(Layout.of(old.structure, old), lines).structure
+            model.structure = follow(Layout.of(old.structure, old)).structure
         if job.layout is not None and not isinstance(options.structure, str):
             job.wish = self._options["structure"] = job.layout.structure
         self._job = job

@@ -1,3 +1,4 @@
+import os
 import pickle
 
 import numpy as np
@@ -9,11 +10,11 @@ from asv_benchmarks.families import build
 from asv_benchmarks.resolve import BLOCK_FAMILIES, CHANGES, Change
 from blocklp import InputError, Model, Solver
 from blocklp._solve import patience
-from blocklp._structure.growth import grown
+from blocklp._structure.growth import grown, refitted
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
 from blocklp._structure.validity import find_misfit
-from tests.hierarchies import random_hierarchy
+from tests.hierarchies import random_hierarchy, random_matrix
 from tests.random_lps import highs_solve, random_lp
 from tests.test_repair import bakery
 from tests.test_result import feasible_bakery
@@ -33,7 +34,7 @@ def assert_right(solver, **overrides):
 def edit_at_random(solver, rng):
     model = solver.model
     m, n = model.shape
-    rows, columns, kind = rng.random(m) < 0.2, rng.random(n) < 0.2, rng.integers(6)
+    rows, columns, kind = rng.random(m) < 0.2, rng.random(n) < 0.2, rng.integers(10)
     if kind == 0:
         solver.set_costs(columns, rng.integers(-4, 5, columns.sum()))
     elif kind == 1:
@@ -44,16 +45,48 @@ def edit_at_random(solver, rng):
         solver.set_row_bounds(rows, upper=INF)
     elif kind == 4:
         solver.add_rows(rng.integers(-2, 3, (2, n)) * columns, upper=[5, 20])
-    else:
+    elif kind == 5:
         solver.add_columns([1, -1], rng.integers(-2, 3, (m, 2)) * rows[:, None], upper=3)
+    elif kind == 6:
+        solver.delete_rows(rows)
+        assert np.array_equal(solver.model.A.toarray(), model.A.toarray()[~rows])
+    elif kind == 7:
+        solver.delete_columns(columns)
+        assert np.array_equal(solver.model.A.toarray(), model.A.toarray()[:, ~columns])
+    elif kind == 8:
+        solver.set_maximize(not model.maximize)
+    elif m * n:
+        entries = rng.integers(m, size=4), rng.integers(n, size=4), rng.integers(-2, 3, 4) / 10
+        solver.set_coefficients(*entries)
+        expected = model.A.toarray()
+        expected[entries[:2]] = entries[2]
+        assert np.array_equal(solver.model.A.toarray(), expected)
+
+
+def solver_for(seed, rng):
+    """Every other one has a random hierarchy, given with the model or as an option."""
+    if seed % 2:
+        return Solver(random_lp(seed // 2))
+    hierarchy = random_hierarchy(rng, 7)
+    A = random_matrix(rng, hierarchy, 0.5)
+    point = A @ rng.uniform(0, 2, A.shape[1])
+    slack = rng.choice([0, 1, INF], (2, len(point)))
+    model = Model(rng.normal(size=A.shape[1]), A, point - slack[0], point + slack[1], 0, 5)
+    structure = Layout.numbered(hierarchy).structure
+    model.structure = structure if seed % 4 else None
+    return Solver(model, structure="given" if seed % 4 else structure)
 
 
 def test_random_edits_match_fresh_solves():
-    for seed in range(54):
-        rng, solver = np.random.default_rng(seed), Solver(random_lp(seed))
+    for seed in range(int(os.environ.get("BLOCKLP_EDIT_SEQUENCES", 80))):
+        rng = np.random.default_rng(seed)
+        solver = solver_for(seed, rng)
         for _ in range(6):
-            assert_right(solver, method=rng.choice(["auto", "primal", "dual"]))
-            edit_at_random(solver, rng)
+            result = assert_right(solver, method=rng.choice(["auto", "primal", "dual"]))
+            if result.structure is not None:
+                Layout.of(result.structure, solver.model)  # which refuses a misfit
+            for _ in range(rng.integers(1, 3)):
+                edit_at_random(solver, rng)
 
 
 @pytest.mark.parametrize("family", BLOCK_FAMILIES)
@@ -110,6 +143,57 @@ def test_added_members_keep_the_hierarchy(family, source):
         assert result.row_blocks[-2] == first.col_blocks[used[-1]]
         again = blocklp.solve(solver.model, structure=result.structure)
         assert again.objective == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("family", ["multicommodity", "scenario_tree", "plants"])
+def test_deleting_and_changing_keep_the_basis_and_the_blocks(family):
+    model = build(family, 0.03)
+    cold = blocklp.solve(model, structure="given")
+    solver = Solver(model, structure="given", basis=cold.basis)
+    column = np.flatnonzero(cold.x > 1e-3)[-1]
+    row = model.A[:, [column]].indices[-1]
+    for edit in (
+        lambda: solver.set_coefficients(row, column, 1.1 * model.A[row, column]),
+        lambda: solver.delete_rows(np.abs(cold.row_duals).argmax()),
+        lambda: solver.delete_columns(column),
+    ):
+        edit()
+        warm = solver.solve()
+        assert warm.status == "optimal" and blocklp.check(solver.model, warm)
+        assert warm.iterations < cold.iterations / 5
+        assert sum(warm.stats.end_blocks.values()) == sum(cold.stats.end_blocks.values())
+    assert warm.col_blocks == cold.col_blocks[:column] + cold.col_blocks[column + 1 :]
+
+
+def test_a_new_coefficient_moves_the_line_that_harms_least():
+    labels = blocklp.Structure.from_labels(rows=[None, "a", "b"], columns=["a", "b", None])
+    matrix = sp.csc_array([[1.0, 1, 1], [1, 0, 0], [0, 1, 1]])
+    layout = Layout.of(labels, Model([0] * 3, [[1, 1, 0], [1, 0, 0], [0, 1, 0]], 0, 1))
+    filled = refitted(layout, matrix, np.array([0, 2]), np.array([2, 2]))
+    assert (filled.row_blocks(), filled.col_blocks()) == (["root", "a", "b"], ["a", "b", "b"])
+    matrix = sp.csc_array([[1.0, 1, 1], [1, 1, 0], [0, 1, 1]])
+    crossed = refitted(filled, matrix, np.array([1]), np.array([1]))
+    assert (crossed.row_blocks(), crossed.col_blocks()) == (["root", "root", "b"], ["a", "b", "b"])
+
+
+def test_names_and_repair_weights_outlast_a_deletion():
+    model = Model([1], [[1], [1], [1]], [-9, 2, -INF], [9, INF, 1])
+    for weights in ({0: 3, 1: INF, 2: 1}, [1, INF, 1]):
+        solver = Solver(model, on_infeasible="repair", repair_weights=weights)
+        solver.delete_rows("r0")
+        assert [move.row for move in solver.solve().repair.moves] == ["r2"]
+    solver.add_rows([[1]])
+    solver.delete_rows([0, 0])
+    assert pickle.loads(pickle.dumps(solver)).model.row_names == ["r2", "r2_"]
+
+
+def test_everything_can_be_deleted():
+    solver = Solver(feasible_bakery(), structure="given")
+    solver.solve()
+    solver.delete_rows(slice(None))
+    assert_right(solver)
+    solver.delete_columns(slice(None))
+    assert solver.solve().objective == 0
 
 
 @pytest.mark.parametrize("are_rows", [True, False])
@@ -171,6 +255,12 @@ def test_edits_by_name_touch_only_the_solvers_copy():
         ("add_rows", ([[1, 2]], 0, 1, ["oven"])),
         ("add_rows", ([[1, 2]], np.nan)),
         ("add_columns", ([1], [[1], [1]])),
+        ("delete_rows", ([0, 3],)),
+        ("delete_columns", ("buns",)),
+        ("set_coefficients", ([0, 1], [0, 1], [1, np.nan])),
+        ("set_coefficients", ([0, 1, 2], [0, 1], 1)),
+        ("set_coefficients", (0, 0, [[1]])),
+        ("set_maximize", ("no",)),
         ("add_columns", ([INF], [[1], [1], [1]])),
     ],
 )
