@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import operator
 import threading
 from collections.abc import Iterable
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
+from blocklp._dask import MOST_LOSSES, send, too_many_losses
 from blocklp._errors import InputError
 from blocklp._forwarding import OPTION_NAMES, check_names
 from blocklp._jit import thread_pool
@@ -15,6 +18,10 @@ from blocklp._model import Model
 from blocklp._options import Options
 from blocklp._result import Progress, Result
 from blocklp._solve.api import solve
+
+# Nonzeros, rows and columns, about a megabyte. A larger model goes to a worker by itself, which
+# costs a few round trips; inside its task, it would load the scheduler while the task lives.
+LARGEST_IN_TASK = 50_000
 
 
 def solve_many(
@@ -30,7 +37,8 @@ def solve_many(
     thread_count = Options(threads=threads, callback=options.get("callback")).thread_count
     batch = _listed(models)
     if executor is not None:
-        return _gather(_as_executor(executor), batch, options | {"threads": threads or 1})
+        gather = _gather if isinstance(executor, Executor) else _gather_on_dask
+        return gather(executor, batch, options | {"threads": threads or 1})
     at_once = max(1, min(thread_count, len(batch)))
     abandoned, callback = threading.Event(), options.get("callback")
 
@@ -55,17 +63,6 @@ def _listed(models: Iterable[Model]) -> list[Model]:
     return batch
 
 
-def _as_executor(executor: Any) -> Executor:
-    if isinstance(executor, Executor):
-        return executor
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)  # or Dask would hash each model
-    raise InputError(
-        "executor must be a Dask client or a concurrent.futures.Executor, "
-        f"not {type(executor).__name__}"
-    )
-
-
 def _gather(executor: Executor, batch: list[Model], options: dict[str, Any]) -> list[Result]:
     futures = []
     try:
@@ -75,6 +72,42 @@ def _gather(executor: Executor, batch: list[Model], options: dict[str, Any]) -> 
     finally:
         for future in futures:
             future.cancel()
+
+
+def _gather_on_dask(client: Any, batch: list[Model], options: dict[str, Any]) -> list[Result]:
+    if not hasattr(client, "get_executor"):
+        raise InputError(
+            "executor must be a Dask client or a concurrent.futures.Executor, "
+            f"not {type(client).__name__}"
+        )
+    futures: list[Any] = []
+    results: list[Result] = []
+    losses = 0
+    try:
+        for at, model in enumerate(batch):
+            futures.append(_submit(client, options, at, model))
+        while (first := len(results)) < len(batch):
+            try:
+                results.append(futures[first].result())
+                losses = 0
+            except CancelledError as error:  # its model was lost with a worker, and maybe others
+                if (losses := losses + 1) > MOST_LOSSES:
+                    raise too_many_losses() from error
+                for at in range(first, len(batch)):
+                    if at == first or futures[at].cancelled():
+                        futures[at] = _submit(client, options, at, batch[at])
+    finally:
+        if unfinished := futures[len(results) :]:
+            client.cancel(unfinished)
+    return results
+
+
+def _submit(client: Any, options: dict[str, Any], at: int, model: Model) -> Any:
+    job = partial(_solve_one, options, at, model)
+    # A cluster that scales itself starts its first worker only for a task.
+    if model.A.nnz + sum(model.shape) > LARGEST_IN_TASK and client.nthreads():
+        job, _ = send(client, job, at)
+    return client.submit(operator.call, job, key=f"blocklp-solve-{uuid4().hex}")
 
 
 def _solve_one(options: dict[str, Any], at: int, model: Model) -> Result:

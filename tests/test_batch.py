@@ -1,3 +1,5 @@
+import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,7 +8,7 @@ import pytest
 
 import blocklp
 from asv_benchmarks import families
-from tests.clusters import client  # noqa: F401
+from tests.clusters import client, local_client  # noqa: F401
 from tests.random_lps import random_lp
 
 MODELS = [random_lp(seed) for seed in range(18)]
@@ -36,6 +38,25 @@ def test_dask(client):  # noqa: F811
     assert_as_one_by_one(blocklp.solve_many(MODELS, client, presolve=False), presolve=False)
     with pytest.raises(blocklp.InputError, match=r"models\[0\].*no structure"):
         blocklp.solve_many(MODELS[:2], client, structure="given")
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_models_stay_out_of_the_graph_and_survive_a_lost_worker(tmp_path):
+    size, once = 400_000, tmp_path / "once"
+    large = blocklp.Model(np.arange(size), np.ones((1, size)), 1, 2, offset=7)
+    once.touch()
+
+    def die_once(progress):
+        try:
+            once.unlink()
+        except FileNotFoundError:
+            return
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with local_client() as own:
+        results = blocklp.solve_many([large] * 3, own, presolve=False, callback=die_once)
+    assert not once.exists()
+    assert [result.objective for result in results] == [7] * 3
 
 
 def test_empty_batch():

@@ -25,6 +25,35 @@ def test_each_batch_is_sent_once(client, monkeypatch):  # noqa: F811
     assert result.stats.rounds > 5 and len(sent) == sum(client.nthreads().values())
 
 
+def test_batches_stay_on_their_workers_until_one_retires():
+    def count_builds():
+        from blocklp._starts.blocks.workers import cluster
+
+        build_batch, cluster.built = cluster.Batch, []
+        cluster.Batch = lambda data: cluster.built.append(1) or build_batch(data)
+
+    def builds():
+        from blocklp._starts.blocks.workers import cluster
+
+        return len(cluster.built)
+
+    model = build("plants", 0.1)
+    local = blocklp.solve(model, structure="given", threads=1)
+    with local_client(3) as own:
+        own.run(count_builds)
+        assert_identical(local, blocklp.solve(model, structure="given", executor=own))
+        assert list(own.run(builds).values()) == [1, 1, 1]
+        leaving = list(own.nthreads())[:1]
+
+        def retire_once(progress):
+            if progress.round >= 4 and leaving:
+                own.retire_workers([leaving.pop()])
+
+        result = blocklp.solve(model, structure="given", executor=own, callback=retire_once)
+    assert not leaving
+    assert_identical(local, result)
+
+
 def test_a_stop_on_the_cluster_leaves_a_basis(client):  # noqa: F811
     model = build("plants", 0.1)
     result = blocklp.solve(

@@ -8,7 +8,7 @@ LAYERS = (
     ("_errors", "_version", "_jit", "_sparse", "_lp", "_model"),
     ("_structure",),
     ("_factor",),
-    ("_control", "_options", "_result"),
+    ("_control", "_options", "_result", "_dask"),
     ("_simplex",),
     ("_presolve",),
     ("_engine", "_certificates"),

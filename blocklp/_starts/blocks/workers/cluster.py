@@ -7,6 +7,7 @@ state.
 
 from __future__ import annotations
 
+import itertools
 import pickle
 import threading
 from collections.abc import Callable
@@ -17,12 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control
-from blocklp._errors import InputError
+from blocklp._dask import MOST_LOSSES, send, too_many_losses
 from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
 from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
 
-MOST_LOSSES = 5  # of one batch in one round
-WORKER_WAIT = 30.0  # seconds
+ROLL_CALL_POLLS = 20  # between asking the scheduler whether a silent worker is still there
 
 
 class Resident:
@@ -57,19 +57,12 @@ def _statuses(resident: Resident, questions: bytes) -> NDArray[np.int8]:
         return resident.caught_up(questions).statuses()
 
 
-def thread_count(client: Any) -> int:
-    try:
-        client.wait_for_workers(1, timeout=WORKER_WAIT)
-    except TimeoutError:
-        raise InputError(f"executor: no worker joined in {WORKER_WAIT:.0f} seconds") from None
-    return int(sum(client.nthreads().values()))
-
-
 class ClusterWorkers(Workers):
     def __init__(self, data: list[BatchData], client: Any, control: Control) -> None:
         super().__init__(control)
         self._data, self._client = data, client
         self._residents: list[Any] = [None] * len(data)
+        self._homes = [""] * len(data)
         self._questions: list[Question] = []
         self._in_round = False
 
@@ -100,7 +93,7 @@ class ClusterWorkers(Workers):
         running = {number: self._submit(task, number) for number in range(len(self._data))}
         while running:
             number, future = next(iter(running.items()))
-            if not self._await(future, may_stop=task is _answer):
+            if not self._await(future, self._homes[number], may_stop=task is _answer):
                 break
             try:
                 results[number] = future.result()
@@ -108,33 +101,28 @@ class ClusterWorkers(Workers):
             except (CancelledError, KilledWorker) as error:
                 losses[number] += 1
                 if losses[number] > MOST_LOSSES:
-                    raise RuntimeError("the cluster keeps losing its workers") from error
+                    raise too_many_losses() from error
                 self._residents[number] = None
                 running[number] = self._submit(task, number)
         return results
 
-    def _await(self, future: Any, may_stop: bool) -> bool:
+    def _await(self, future: Any, home: str, may_stop: bool) -> bool:
         """False if the solve was told to stop first."""
-        ended = threading.Event()
+        ended, polls = threading.Event(), itertools.count(1)
         future.add_done_callback(lambda _: ended.set())
         while not future.done() and not ended.wait(POLL_SECONDS):
             if may_stop and self.control.should_stop(wants_pivots=False):
                 return False
+            # A worker that retires hands its data on, so Dask would wait for its return.
+            if next(polls) % ROLL_CALL_POLLS == 0 and home not in self._client.nthreads():
+                future.cancel()
         return True
 
     def _submit(self, task: Callable[[Resident, bytes], Any], number: int) -> Any:
         resident = self._residents[number]
         if resident is None or resident.status != "finished":
-            resident = self._residents[number] = self._send(number)
-        return self._client.submit(task, resident, pickle.dumps(self._questions), pure=False)
-
-    def _send(self, number: int) -> Any:
-        for attempt in range(MOST_LOSSES + 1):
-            thread_count(self._client)
-            workers = sorted(self._client.nthreads())
-            try:
-                home = [workers[(number + attempt) % len(workers)]]
-                return self._client.scatter([Resident(self._data[number])], home, hash=False)[0]
-            except (OSError, TimeoutError, ZeroDivisionError):  # that worker has just gone
-                continue
-        raise RuntimeError("the cluster keeps losing its workers")
+            resident, self._homes[number] = send(self._client, Resident(self._data[number]), number)
+            self._residents[number] = resident
+        # Unless it is bound to the worker, a task may go to an idle one, which must replay it all.
+        questions, home = pickle.dumps(self._questions), [self._homes[number]]
+        return self._client.submit(task, resident, questions, workers=home, pure=False)

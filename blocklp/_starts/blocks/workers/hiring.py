@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control
+from blocklp._dask import thread_count
 from blocklp._starts.blocks.pieces.batch import BatchData
 from blocklp._starts.blocks.pieces.data import PieceData
 from blocklp._starts.blocks.workers.base import Workers
@@ -24,7 +25,7 @@ def hire(data: PieceData, start: NDArray[np.int8], control: Control) -> Workers:
     if options.iteration_limit is not None:
         return LocalWorkers(_batches(data, 1, start, control), 1, control)
     if options.executor is not None:
-        from blocklp._starts.blocks.workers.cluster import ClusterWorkers, thread_count
+        from blocklp._starts.blocks.workers.cluster import ClusterWorkers
 
         parts = _batches(data, thread_count(options.executor), start, control)
         return ClusterWorkers(parts, options.executor, control)
