@@ -26,12 +26,17 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if "-AMPL" in words[1:]:
+        settings = [word for word in words[1:] if word != "-AMPL"]
+        return argparse.Namespace(command="ampl", stub=words[0], words=settings, quiet=False)
     parser = _Parser(
         prog="blocklp",
         description="Solve linear programs with nested block structure.",
-        epilog="Start with 'blocklp solve FILE'. Each command has its own --help.",
+        epilog="Start with 'blocklp solve FILE'. Each command has its own --help."
+        " AMPL, Pyomo and JuMP run 'blocklp STUB -AMPL [key=value ...]'.",
     )
-    parser.add_argument("--version", action="version", version=f"blocklp {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"blocklp {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
 
     def command(name: str, usage: str, purpose: str, **more: Any) -> argparse.ArgumentParser:
@@ -43,9 +48,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     _solve(command("solve", "FILE [options]", "solve a model", epilog=_EXIT_STATUSES))
     _inspect(command("inspect", "FILE [options]", "show a model's sizes, ranges and blocks"))
-    _convert(command("convert", "FILE OUT [options]", "write a model as MPS"))
+    _convert(command("convert", "FILE OUT [options]", "write a model as MPS or LP"))
     command("warmup", "[options]", "compile everything now, so that no solve has to")
-    arguments, unknown = parser.parse_known_args(argv)
+    arguments, unknown = parser.parse_known_args(words)
     if unknown:
         commands.choices.get(arguments.command, parser).error(
             f"not understood: {' '.join(unknown)}"
@@ -57,7 +62,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an MPS, LP or SMPS file, maybe compressed")
+    parser.add_argument("file", metavar="FILE", help="MPS, LP, SMPS or .nl, maybe compressed")
     parser.add_argument(
         "--structure",
         default="auto",
@@ -89,7 +94,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
         metavar="ROW=W",
         help="the cost of moving a row in a repair; inf protects it (may be repeated)",
     )
-    add("--write-repaired", metavar="OUT", help="write the corrected model as MPS")
+    add("--write-repaired", metavar="OUT", help="write the corrected model as MPS or LP")
     add("--infeasible-subset", action="store_true", help="show a least set of limits that clash")
 
     add = parser.add_argument_group("method and limits").add_argument
@@ -114,7 +119,7 @@ def _inspect(parser: argparse.ArgumentParser) -> None:
 
 def _convert(parser: argparse.ArgumentParser) -> None:
     _model(parser)
-    parser.add_argument("out", metavar="OUT", help="an .mps file; .gz, .bz2 or .xz compresses it")
+    parser.add_argument("out", metavar="OUT", help=".mps or .lp; .gz, .bz2 or .xz compresses it")
     _structure_output(parser)
 
 

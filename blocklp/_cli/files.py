@@ -10,6 +10,7 @@ import blocklp
 from blocklp._cli.display import Display
 from blocklp._errors import InputError
 from blocklp._formats.text import path_text, split_extension
+from blocklp._formats.writing import WRONG_EXTENSION
 
 STRUCTURE_WORDS = ("auto", "none", "given")
 
@@ -62,10 +63,11 @@ def check_outputs(arguments: Namespace, *outputs: str | None) -> None:
         if target in taken:
             raise InputError(f"{path}: is also {taken[target]} of this command")
         taken[target] = "another output"
-        _probe(path, target)
+        probe(path)
 
 
-def _probe(path: str, target: str) -> None:
+def probe(path: str) -> None:
+    target = os.path.realpath(path)
     try:
         tempfile.TemporaryFile(dir=os.path.dirname(target)).close()
         if len(os.fsencode(os.path.basename(target))) > 255:
@@ -74,9 +76,9 @@ def _probe(path: str, target: str) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def require_mps_name(path: str | None) -> None:
-    if path is not None and split_extension(path)[1] not in (".mps", ""):
-        raise InputError(f"{path}: models are written as MPS, so use the extension .mps")
+def require_model_name(path: str | None) -> None:
+    if path is not None and split_extension(path)[1] not in (".mps", ".lp", ""):
+        raise InputError(f"{path}: {WRONG_EXTENSION}")
 
 
 def write_structure(

@@ -30,7 +30,7 @@ def run(arguments: Namespace, display: Display) -> tuple[int, str]:
     options = _options(arguments)
     outputs = arguments.solution, arguments.write_basis, arguments.write_repaired
     files.check_outputs(arguments, *outputs)
-    files.require_mps_name(arguments.write_repaired)
+    files.require_model_name(arguments.write_repaired)
     model = files.read_model(arguments, display)
     solution = Solution(model, _solve(model, options, arguments, display))
     status = solution.result.status

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from blocklp._errors import InputError
+from blocklp._formats.mps_writer import MPS_NAMES, name_fields
 from blocklp._formats.name_table import UNKNOWN, NameTable
 from blocklp._formats.outline import Kind, parse_sections
+from blocklp._formats.output import joined_lines
 from blocklp._formats.sections import Lines, Section, in_either_layout
 from blocklp._formats.source import Source
 from blocklp._formats.text import FilePath, path_text, write_atomically
 from blocklp._formats.words import Words, repeats
-from blocklp._formats.writing import joined_lines, name_fields, writable_names
 from blocklp._jit import Flags, Floats, Ints
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._model import Basis, Model, snapshot
@@ -37,8 +38,8 @@ def read_basis(path: FilePath, model: Model) -> Basis:
 
     col_status, row_status = parse_sections(source, Kind("an MPS basis file", {"NAME"}), parse)
     return Basis(
-        _on_finite_sides(col_status, model.col_lower, model.col_upper),
-        _on_finite_sides(row_status, model.row_lower, model.row_upper),
+        on_finite_sides(col_status, model.col_lower, model.col_upper),
+        on_finite_sides(row_status, model.row_lower, model.row_upper),
     )
 
 
@@ -54,8 +55,8 @@ def write_basis(basis: Basis, model: Model, path: FilePath) -> None:
     if basic.sum() != tight.sum():
         count = basic.sum() + (~tight).sum()
         raise InputError(f"the basis has {count} basic rows and columns, but needs {len(tight)}")
-    rows = np.array(writable_names(model.row_names, name), object)[tight]
-    columns = name_fields(writable_names(model.col_names, name))
+    rows = np.array(MPS_NAMES.mended(model.row_names, name), object)[tight]
+    columns = name_fields(MPS_NAMES.mended(model.col_names, name))
     codes = np.where(basis.row_status[tight] == AT_UPPER, " XU ", " XL ")
     raised = columns[basis.col_status == AT_UPPER]
     with write_atomically(name) as file:
@@ -73,7 +74,7 @@ class _Index:
 
     def __init__(self, names: Sequence[str], label: str) -> None:
         own, self.count, self._label = list(names), len(names), label
-        self._table, numbers = NameTable.of(own + writable_names(own))
+        self._table, numbers = NameTable.of(own + MPS_NAMES.mended(own))
         self._places = np.empty(len(self._table), np.int32)
         self._places[numbers] = np.tile(np.arange(self.count), 2)
 
@@ -96,7 +97,7 @@ def _statuses(lines: Lines, rows: _Index, columns: _Index) -> tuple[Flags, Flags
     return col_status, row_status
 
 
-def _on_finite_sides(status: Flags, lower: Floats, upper: Floats) -> Flags:
+def on_finite_sides(status: Flags, lower: Floats, upper: Floats) -> Flags:
     """Writers disagree on the letter for a one-sided row, but it has only one side to be at."""
     status = status.copy()
     nonbasic = status != BASIC

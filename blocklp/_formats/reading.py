@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from blocklp._model import Model
     from blocklp._structure.structure import Structure
 
-_FORMATS = {".mps": "mps", ".lp": "lp", ".smps": "list"} | ROLES
+_FORMATS = {".mps": "mps", ".lp": "lp", ".nl": "nl", ".smps": "list"} | ROLES
 _FIRST_WORD = re.compile(rb"(?:\s++|[*\\][^\n]*+)*+(\w*)")
 _SNIFFED_BYTES = 1 << 20
 
@@ -30,7 +30,7 @@ def read(
     sample: int | None = None,
     seed: int = 0,
 ) -> Model:
-    """Read a model from an MPS, CPLEX LP or SMPS file, which may be compressed.
+    """Read a model from an MPS, CPLEX LP, SMPS or .nl file, which may be compressed.
 
     `structure` is a `Structure`, or the path of a structure file or a .dec file.
 
@@ -60,7 +60,7 @@ def _read_model(
     kind = _FORMATS.get(split_extension(name)[1]) or _format_by_content(source)
     if kind == "mps" and (time is not None or stoch is not None):
         kind = "core"
-    if kind not in ("mps", "lp"):
+    if kind not in ("mps", "lp", "nl"):
         from blocklp._formats.smps.expansion import read_smps
 
         paths = find_files(source, kind, time, stoch)
@@ -71,6 +71,13 @@ def _read_model(
         from blocklp._formats.lp.reader import read_lp
 
         model = read_lp(source)
+    elif kind == "nl":
+        from blocklp._formats.ampl.reader import NlFile
+        from blocklp._formats.entries import note_relaxed
+
+        file = NlFile(source)
+        model = file.model
+        note_relaxed(source, file.integer_count)
     else:
         from blocklp._formats.mps import parse_mps
 
@@ -89,6 +96,8 @@ def _format_by_content(source: Source) -> str:
         return "list"
     if word in ("time", "stoch"):
         return word
+    if re.fullmatch(r"g\d", word):
+        return "nl"
     if word.startswith(("min", "max")) or head.lstrip().startswith((b"\\", b"/*", b"//")):
         return "lp"
     return "core" if sibling(source.name, "time") and sibling(source.name, "stoch") else "mps"

@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 _BATCH_BYTES = 1 << 20  # a batch's arrays stay in the cache, and Ctrl-C is heard between batches
 _MAX_FIELDS = 8  # more than any line may have; further words are not split off
 _SEQUENCE_COLUMN, _CARD_WIDTH = 72, 80  # fixed format may number its lines between these
-_BLANK, _LINE_END, _STAR, _DOLLAR = b" \n*$"
+_BLANK, _LINE_END, _STAR = b" \n*"
 
 
 class _FieldCountError(LineError):
@@ -59,15 +59,17 @@ class Lines:
         place[1:] += 2 * (line[1:] == line[:-1])
         return line, self.words[place], self.words[place + 1]
 
-    def without_comments(self, earliest: int, names: NameTable | None = None) -> Lines:
-        """Cut lines at a word that opens with `$`, unless it is one of the names."""
-        dollars = np.flatnonzero(self.words.source.chars[self.words.start] == _DOLLAR)
-        if len(dollars) == 0:
+    def without_comments(
+        self, earliest: int, names: NameTable | None = None, mark: str = "$"
+    ) -> Lines:
+        """Cut lines at a word that opens with the mark, unless it is one of the names."""
+        marked = np.flatnonzero(self.words.source.chars[self.words.start] == ord(mark))
+        if len(marked) == 0:
             return self
         if names is not None:
-            dollars = dollars[self.words[dollars].find_in(names) == UNKNOWN]
-        dollars = np.append(dollars, len(self.words) + earliest)
-        cut = dollars[np.searchsorted(dollars, self.first + earliest)]
+            marked = marked[self.words[marked].find_in(names) == UNKNOWN]
+        marked = np.append(marked, len(self.words) + earliest)
+        cut = marked[np.searchsorted(marked, self.first + earliest)]
         return replace(self, count=np.minimum(self.count, cut - self.first))
 
 

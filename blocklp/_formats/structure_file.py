@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,7 +31,7 @@ def attach_structure(model: Model, source: Structure | FilePath) -> None:
         model.structure = _placed(source, model)
         return
     path = path_text(source)
-    text = read_text(path)
+    text = _with_accents_as_in(model, read_text(path))
     is_json = _JSON_SIGN.search(text)
     structure = _parse_json(text, path) if is_json else parse_dec(text, path, model)
     with _naming(path):
@@ -53,6 +54,16 @@ def write_structure(structure: Structure, model: Model, path: FilePath) -> None:
     with write_atomically(path) as file:
         # A lone surrogate in a name comes out as its JSON escape.
         file.write(text.encode(errors="backslashreplace"))
+
+
+def _with_accents_as_in(model: Model, text: str) -> str:
+    """Editors differ on whether an accented letter is one character or two."""
+    if text.isascii() or (names := "\n".join([*model.row_names, *model.col_names])).isascii():
+        return text
+    for form in ("NFC", "NFD"):
+        if unicodedata.is_normalized(form, names):
+            return unicodedata.normalize(form, text)
+    return text
 
 
 def _placed(structure: Structure, model: Model) -> Structure:

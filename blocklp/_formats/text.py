@@ -31,6 +31,8 @@ _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {
     b"BZh%d" % level: "bz2" for level in range(1, 10)
 }
 _UNSUPPORTED_MAGIC = {b"PK\3\4": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+_BINARY_NL = re.compile(rb"[bhz]\d( -?\d+){2}")
+_ASK_FOR_TEXT = "write the text form, in AMPL with 'write gSTUB;'"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -97,6 +99,8 @@ def _chunks(file: io.BufferedReader, name: str) -> Iterator[bytes]:
     for magic, kind in _UNSUPPORTED_MAGIC.items():
         if head.startswith(magic):
             raise InputError(f"{name}: is a {kind} file; unpack it, or use gzip, bzip2 or xz")
+    if _BINARY_NL.match(head):
+        raise InputError(f"{name}: is a binary .nl file, which is not supported; {_ASK_FOR_TEXT}")
     module = next((module for magic, module in _MAGIC.items() if head.startswith(magic)), None)
     total = 0
     with import_module(module).open(file) if module else file as stream:

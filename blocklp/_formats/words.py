@@ -98,6 +98,12 @@ def repeats(keys: NDArray) -> Mask:
     return repeated
 
 
+def spanned(first: Longs, last: Longs) -> Longs:
+    """All the places from each first to its last."""
+    length = last + 1 - first
+    return np.repeat(last + 1 - np.cumsum(length), length) + np.arange(length.sum())
+
+
 def latest(marked: Mask) -> Longs:
     """For each place, the last marked place up to it, or -1."""
     return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))

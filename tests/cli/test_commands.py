@@ -45,13 +45,16 @@ def test_convert(cli):
     Path("in.lp").write_text("Maximize\n obj: 2 x + y\nSubject To\n c: x + y <= 4\nEnd\n")
     assert cli("convert", "in.lp", "out.mps.gz").status == 0
     assert cli("solve", "out.mps.gz", "--json").json["objective"] == 8
-    assert cli("convert", "out.mps.gz", "back.lp").status == 2
+    assert cli("convert", "out.mps.gz", "back.lp.xz").status == 0
+    assert cli("solve", "back.lp.xz", "--json").json["objective"] == 8
+    assert cli("convert", "out.mps.gz", "back.nl").status == 2
 
 
-def test_a_converted_structure_uses_the_new_names(cli):
+@pytest.mark.parametrize("out", ["out.mps", "out.lp"])
+def test_a_converted_structure_uses_the_new_names(cli, out):
     spaced = Path(__file__).resolve().parents[1] / "cases" / "fixed_names_with_spaces.mps"
-    cli("convert", spaced, "out.mps", "--write-structure=out.json")
-    assert cli("solve", "out.mps", "--structure=out.json", "--json").json["objective"] == 36
+    cli("convert", spaced, out, "--write-structure=out.json")
+    assert cli("solve", out, "--structure=out.json", "--json").json["objective"] == 36
 
 
 def test_smps(cli):

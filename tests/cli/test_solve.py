@@ -171,7 +171,7 @@ def test_long_tables_are_cut(cli):
         (("-o", ""), "not a file path"),
         (("-o", "model.mps"), "also an input"),
         (("-o", "same", "--write-basis", "./same"), "also another output"),
-        (("--repair", "--write-repaired", "out.lp"), "extension .mps"),
+        (("--repair", "--write-repaired", "out.txt"), "extension .mps"),
         (("--write-repaired", "out.mps"), "need --repair"),
         (("--repair", "--weight", "steel"), "ROW=2.5"),
         (("--threads", "0"), "--threads: must be a whole number from 1"),

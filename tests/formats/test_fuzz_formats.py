@@ -9,8 +9,18 @@ import re
 import pytest
 
 import blocklp
+from blocklp._formats.ampl.reader import NlFile
+from blocklp._formats.ampl.solution import given_basis
+from blocklp._formats.source import Source
 from blocklp._structure.structure import resolve
-from tests.formats import test_basis_file, test_lp_format, test_mps, test_smps
+from tests.formats import (
+    test_basis_file,
+    test_lp_format,
+    test_lp_names,
+    test_mps,
+    test_nl,
+    test_smps,
+)
 from tests.model_files import assert_same_numbers
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::blocklp.InputWarning")
@@ -20,7 +30,12 @@ ODD_WORDS = (
     "0 -1 1e30 -1e30 9e19 inf -inf nan 1e-400 1e999 1,5 . - + 1e 3x $ * : <= >= = [ \\ ' é \u00a0"
     " 'MARKER' 'INTORG' N E FR BV UP FX SC BL ROOT RHS RANGES ADD MULTIPLY free end st bin"
     " 1.00000000000000000000000000001 \u2003 \x0c \x1c \x85"
+    " a-b a:b ( ) o2 o54 o5 o43 v9 v n n1e19 J C V3 r # 5"
 ).split(" ")
+ODD_LP_FILES = [
+    head + test_lp_names.PLACES.format("a-b", "1_a", "7", "inf", "x(a-b)", "x[a:b]")
+    for head in ("", test_lp_names.GUROBI)
+]
 
 
 def damaged(text, rng):
@@ -56,13 +71,16 @@ def attempts(texts, path):
 def test_models(tmp_path, name):
     cases = [path.read_text() for path in sorted(test_mps.CASES.glob("*.mps"))]
     texts = [] if name == "model.lp" else cases
-    texts += [] if name == "model.mps" else [test_lp_format.PLAIN] * 20
+    texts += [] if name == "model.mps" else [test_lp_format.PLAIN, *ODD_LP_FILES] * 10
     models = []
     for _ in attempts(texts, tmp_path / name):
         with contextlib.suppress(blocklp.InputError):
             models.append(blocklp.read(tmp_path / name))
     assert 0 < len(models) < ROUNDS
     for model in models:
+        if abs(model.offset) < 1e20:
+            blocklp.write(model, tmp_path / "again.lp")
+            assert_same_numbers(blocklp.read(tmp_path / "again.lp"), model)
         if (model.row_lower <= model.row_upper).all() and abs(model.offset) < 1e20:
             blocklp.write(model, tmp_path / "again.mps")
             assert_same_numbers(blocklp.read(tmp_path / "again.mps"), model)
@@ -88,6 +106,17 @@ def test_stochastic_models(tmp_path, suffix):
         assert len(set(model.col_names)) == model.shape[1]
         accepted += 1
     assert 0 < accepted < ROUNDS
+
+
+def test_nl_files(tmp_path):
+    path, shapes = tmp_path / "model.nl", []
+    text = test_nl.PLAIN.replace("V3", "S0 2 sstatus\n0 1\n2 4\nS1 1 sstatus\n2 5\nV3")
+    for _ in attempts([text], path):
+        with contextlib.suppress(blocklp.InputError):
+            file = NlFile(Source(path))
+            given_basis(file)
+            shapes.append(file.model.shape)
+    assert set(shapes) == {test_nl.MODEL.shape} and len(shapes) < ROUNDS
 
 
 def test_bases(tmp_path):

@@ -90,7 +90,7 @@ def test_refusals_leave_no_file(path):
     for bad, target, cause in (
         (Model([1], [[1]], 2, 1), path, "cannot express the row 'r0'"),
         ("model", path, "must be a blocklp.Model"),
-        (model, path.with_suffix(".lp"), "written as MPS"),
+        (model, path.with_suffix(".nl"), "written as MPS or LP"),
         (model, path / "deeper.mps", "cannot be written"),
     ):
         with pytest.raises(InputError, match=cause):

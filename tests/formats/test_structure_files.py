@@ -151,3 +151,12 @@ def test_public_dec_files_load(shared_data, tmp_path):
         model = blocklp.read(path.with_name(path.name.split(".")[0] + ".mps.gz"), structure=path)
         assert len(model.structure.block_names) > 2
         assert_round_trip(model, tmp_path / "copy.dec")
+
+
+@pytest.mark.parametrize(("in_model", "in_file"), [("\u00e9", "e\u0301"), ("e\u0301", "\u00e9")])
+def test_an_accent_may_be_composed_either_way(tmp_path, in_model, in_file):
+    model = blocklp.Model([1, 1], np.eye(2), 0, 1, row_names=["a", in_model])
+    blocklp.write(model, tmp_path / "model.mps")
+    (tmp_path / "model.dec").write_text(f"NBLOCKS 2\nBLOCK 1\na\nBLOCK 2\n{in_file}\n", "utf-8")
+    model = blocklp.read(tmp_path / "model.mps", tmp_path / "model.dec")
+    assert model.structure.block_names[resolve(model.structure, model).row_home[1]] == "2"

@@ -58,8 +58,10 @@ class Section(NamedTuple):
 def split_sections(tokens: Tokens) -> list[Section]:
     """The objective comes first, and End is left out."""
     words, source, headers = tokens.words, tokens.words.source, _headers(tokens)
+    if not len(tokens):
+        raise source.error(0, "is empty, but should be an LP file")
     if not headers or headers[0][1] != 0 or headers[0][0] not in SENSES:
-        raise wrong_start(source, int(words.start[0]) if len(tokens) else 0)
+        raise wrong_start(source, int(words.start[0]))
     if _MULTIPLE.match(source.data, words.stop[0]):
         raise source.error(int(words.start[0]), SEVERAL_OBJECTIVES)
     _note_keywords_as_labels(tokens)

@@ -20,9 +20,9 @@ from blocklp._formats.lp.spots import (
     Spots,
     Surroundings,
 )
-from blocklp._formats.lp.tokens import Tokens, is_relation, is_sign, spanned
-from blocklp._formats.name_table import UNKNOWN, NameTable
-from blocklp._formats.words import Mask, Words, repeats
+from blocklp._formats.lp.tokens import Tokens, is_relation, is_sign
+from blocklp._formats.name_table import NameTable
+from blocklp._formats.words import Mask, Words, repeats, spanned
 from blocklp._jit import Ints, Longs
 
 _AS_NAME = "{} is read as a column's name; other readers split it, or take it for a number"
@@ -78,7 +78,7 @@ class _Judge:
         self._is_split = self._anywhere(spots.allows == NO_NAME)
         # After an edit by hand, the writer's comment no longer vouches for the file.
         self._is_tight = bool(self._is_split.any())
-        self._writer = None if self._is_tight else writer
+        self._writer, self._by_hand = None if self._is_tight else writer, writer is None
 
     def names(self) -> Mask:
         """Which spots are names. Leaves a warning wherever the other reading was possible."""
@@ -94,7 +94,7 @@ class _Judge:
             self._words.note(left_open & spots.is_numeral, _AS_CONSTANT)
         if (left_open := left_open & ~spots.is_numeral).any():
             is_plain = self._pieces.all_known & ~self._anywhere(self._pieces.repeated)
-            self._words.note(left_open & ~(is_plain & (self._writer is None)), _AS_ARITHMETIC)
+            self._words.note(left_open & ~(is_plain & self._by_hand), _AS_ARITHMETIC)
         return is_name
 
     def _anywhere(self, holds: Mask) -> Mask:
@@ -108,8 +108,8 @@ class _Judge:
 
     @cached_property
     def _pieces(self) -> _Pieces:
-        beyond_doubt = self._is_split | self._spots.touches_sign
-        return _Pieces(self._tokens, self._surroundings, self._parts, self._owner, beyond_doubt)
+        evidence = self._is_split, self._spots.touches_sign
+        return _Pieces(self._tokens, self._surroundings, self._parts, self._owner, *evidence)
 
     def _proven(self) -> Mask:
         """Words that stand among the terms, and somewhere stand where only a name can."""
@@ -152,12 +152,12 @@ class _Judge:
         rest = tokens.number_stop[spots.first[is_glued]]
         has_underscore[is_glued] = tokens.words.source.chars[rest] == _UNDERSCORE
         odd_product = has_underscore | pieces.repeated | (proven & is_glued).any()
-        likely |= is_glued & odd_product & ~pieces.any_alone & (has_underscore | ~pieces.all_known)
+        likely |= is_glued & odd_product & ~pieces.any_sure & (has_underscore | ~pieces.all_known)
         is_chain = ~self._holds((self._part_kind > kinds.GLUED) & (self._part_kind != kinds.MINUS))
         is_chain &= (spots.first < spots.last) & (not self._is_tight)
         if (proven & is_chain).any():
             return likely | (is_chain & ~pieces.all_known)
-        return likely | (is_chain & ~pieces.any_alone & self._has_spaced_terms())
+        return likely | (is_chain & ~pieces.any_sure & self._has_spaced_terms())
 
     def _has_spaced_terms(self) -> bool:
         """Whether the file sets its signs or coefficients apart, and so would have in `a-b`."""
@@ -183,9 +183,15 @@ class _Pieces:
     """For each spot, what the rest of the file says of the columns that splitting it would give."""
 
     def __init__(
-        self, tokens: Tokens, around: Surroundings, parts: Longs, owner: Longs, beyond_doubt: Mask
+        self,
+        tokens: Tokens,
+        around: Surroundings,
+        parts: Longs,
+        owner: Longs,
+        is_split: Mask,
+        touches_sign: Mask,
     ) -> None:
-        count, table = len(beyond_doubt), NameTable()
+        count, table = len(is_split), NameTable()
         is_alone = around.kind[: len(tokens)] == kinds.NAME
         is_alone[parts] = False
         alone = np.flatnonzero(is_alone)
@@ -193,14 +199,15 @@ class _Pieces:
         named = (tokens.kind[parts] == kinds.NAME) | (tokens.kind[parts] == kinds.GLUED)
         parts, owner = parts[named], owner[named]
         pieces = Words(tokens.words.source, tokens.number_stop[parts], tokens.words.stop[parts])
-        stands_alone = pieces.find_in(table) != UNKNOWN
+        alone_count = len(table)
         column = pieces.add_to(table)
-        known = stands_alone | np.isin(column, column[beyond_doubt[owner]])
+        sure = (column < alone_count) | np.isin(column, column[is_split[owner]])
+        known = sure | np.isin(column, column[touches_sign[owner]])
 
         def any_piece(holds: Mask) -> Mask:
             return np.bincount(owner[holds], minlength=count) > 0
 
-        self.any_alone = any_piece(stands_alone)
+        self.any_sure = any_piece(sure)
         self.all_known = any_piece(known) & ~any_piece(~known)
         twice = _twice_in_row(around, np.append(alone, parts), np.append(alone_column, column))
         self.repeated = any_piece(twice[len(alone) :])

@@ -14,6 +14,7 @@ from blocklp._formats.lp import tokens as kinds
 from blocklp._formats.lp.dialects import writer_of
 from blocklp._formats.lp.headers import split_sections
 from blocklp._formats.lp.names import settle_names
+from blocklp._formats.lp.ranges import with_ranges_joined
 from blocklp._formats.lp.tokens import MINUS, PLUS, Tokens, tokenise
 from blocklp._formats.name_table import UNKNOWN, FreshNames, NameTable
 from blocklp._formats.source import Source
@@ -32,7 +33,7 @@ def read_lp(source: Source) -> Model:
     col_lower, col_upper = _column_bounds(sections, columns)
     terms, shape = rows.terms, (len(rows.lower), len(columns))
     try:
-        return Model(
+        model = Model(
             np.bincount(costs.column, costs.value, len(columns)),
             sp.coo_array((terms.value, (rows.row_of[terms.at], terms.column)), shape),
             rows.lower,
@@ -46,6 +47,7 @@ def read_lp(source: Source) -> Model:
         )
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
+    return with_ranges_joined(model, rows.heads)
 
 
 def _sections(source: Source) -> list[tuple[str, Tokens]]:
@@ -141,11 +143,12 @@ class _Rows:
         self.row_of = np.cumsum(opens, dtype=np.int32) - 1
         first = np.flatnonzero(opens)
         runs_on = ~tokens.opens_line(first) & (roles[first] != role.TITLE) & (first > 0)
-        tokens.words[first].refuse(runs_on, "{} follows a right side, which must be one number")
+        self.heads = tokens.words[first]
+        self.heads.refuse(runs_on, "{} follows a right side, which must be one number")
         _refuse_unclear_ends(tokens, roles)
         self.terms = _terms(tokens, roles, columns)
-        self._set_sides(tokens, roles, tokens.words[first])
-        self.names = _row_names(tokens.words[first], roles[first] == role.TITLE)
+        self._set_sides(tokens, roles, self.heads)
+        self.names = _row_names(self.heads, roles[first] == role.TITLE)
 
     def _set_sides(self, tokens: Tokens, roles: Flags, heads: Words) -> None:
         at, value, is_lower, is_upper = _sides(tokens, roles)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from blocklp._formats.source import FALSE_SIGNS, LOOKALIKE, Source, quoted
-from blocklp._formats.words import Mask, Words
+from blocklp._formats.words import Mask, Words, spanned
 from blocklp._jit import Chars, Flags, Longs, inline, kernel
 
 # GLUED starts like a number and goes on like a name, as `3x` does. A LABEL is followed by a colon.
@@ -48,12 +48,6 @@ class Tokens:
         remaining = np.ones(len(self), np.bool_)
         remaining[spanned(first + 1, last)] = False
         return remaining
-
-
-def spanned(first: Longs, last: Longs) -> Longs:
-    """All the places from each first to its last."""
-    length = last + 1 - first
-    return np.repeat(last + 1 - np.cumsum(length), length) + np.arange(length.sum())
 
 
 def is_sign(kind: Flags) -> Mask:

@@ -1,0 +1,1 @@
+"""AMPL's files: .nl for a model, and .sol for its solution."""
