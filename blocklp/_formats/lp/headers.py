@@ -30,7 +30,7 @@ _SPELLINGS = {
     "minimize": r"min|minimi[sz]e|minimum",
     "constraints": r"subject[ \t]+to|such[ \t]+that|st\.?|s\.t\.?",
     "unsupported": r"semi[- ]?(?:continuous|integers?)|semis?|sos[12]?|pwl(?:obj)?|gencons"
-    r"|(?:lazy|general)[ \t]+constraints|user[ \t]+cuts|scenario",
+    r"|(?:lazy|general)[ \t]+constraints|user[ \t]+cuts|scenario(?=[ \t]+\S)",
     "bounds": r"bounds?",
     "integers": r"gen|generals?|int|integers?",
     "binaries": r"bin|binary|binaries",
