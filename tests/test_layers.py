@@ -7,7 +7,7 @@ import blocklp
 LAYERS = (
     ("_errors", "_version", "_jit", "_sparse", "_lp", "_model"),
     ("_structure",),
-    ("_factor",),
+    ("_factor", "_cholesky"),
     ("_control", "_options", "_result", "_dask"),
     ("_simplex",),
     ("_presolve",),

@@ -1,0 +1,114 @@
+"""The primal-dual interior point method, as the planner drives it. See docs/interior.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from blocklp._jit import Floats
+from blocklp._lp import Lp
+from blocklp._starts.interior.analysis import analyse
+from blocklp._starts.interior.direction import Stepper
+from blocklp._starts.interior.first_point import place_first
+from blocklp._starts.interior.progress import Progress
+from blocklp._starts.interior.standard import standard_form
+from blocklp._starts.interior.state import Point, measure
+from blocklp._starts.interior.system import System, system_bytes
+from blocklp._structure.hierarchy import Hierarchy
+
+# Work, in nanoseconds, of the passes around a solve, and of setting up.
+_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 2, 14, 20_000
+_FORM_PER_ENTRY, _FORM_PER_VARIABLE = 40, 150
+_SETUP_STEPS = 1.5
+_MOST_CORRECTORS = 6
+
+
+class Barrier:
+    """`analyse`, then `iterate`. Both yield their work, and may be abandoned at any yield.
+
+    `outcome` is empty while it runs, then "converged", "stalled", or the suspicion "infeasible" or
+    "unbounded". `error`, `objective` and `infeasibility` are those of the best point so far.
+    """
+
+    _progress: Progress
+    _point: Point
+    _spare: Point
+
+    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, threads: int) -> None:
+        self._lp, self._hierarchy, self._threads = lp, hierarchy, threads
+        self.step_work = self.memory = self.steps = 0
+        self.outcome = ""
+        self.error = self.infeasibility = self.objective = math.inf
+        self._best: Point | None = None
+
+    def analyse(self) -> Iterator[int]:
+        """Order the factor, and predict `step_work` and `memory`."""
+        form = self._form = standard_form(self._lp)
+        entries, variables = form.matrix.nnz, form.matrix.shape[1]
+        yield _FORM_PER_ENTRY * entries + _FORM_PER_VARIABLE * variables
+        analysis = self._analysis = yield from analyse(form, self._hierarchy)
+        passes = _PER_ENTRY * entries + _PER_VARIABLE * variables + _PER_SOLVE
+        self._solve_work = int(analysis.tree.solve_work + passes)
+        # The dearer a factorisation is beside a solve, the more correctors it is worth.
+        ratio = analysis.factor_work / self._solve_work
+        self._correctors = min(int(2 + math.log2(1 + ratio / 2)), _MOST_CORRECTORS)
+        self.step_work = int(
+            analysis.factor_work + (2.5 + 0.8 * self._correctors) * self._solve_work
+        )
+        self.memory = system_bytes(form, analysis)
+
+    def iterate(self, tolerance: float = 1e-8) -> Iterator[int]:
+        """Take Newton steps until there is an outcome. Call it again to go on."""
+        self.outcome = ""
+        if self._best is None:
+            yield from self._begin(tolerance)
+        system, progress = self._system, self._progress
+        progress.restart()
+        while not (outcome := progress.outcome(system.state, self._point, self.steps, tolerance)):
+            yield from self._stepper.find_direction(self._point)
+            point = self._point
+            if point is self._best:
+                self._point, self._spare = self._spare, point
+            lengths = self._stepper.move(point, self._point)
+            measure(system.state, self._point, *lengths)
+            system.balance_leaks(*lengths)
+            self.steps += 1
+            self._note(tolerance)
+            yield self._solve_work // 2
+        self.outcome = outcome
+
+    def point(self) -> tuple[Floats, Floats, Floats]:
+        """The best point so far: x, the rows' duals, and the multipliers of the columns' bounds."""
+        lp, best = self._lp, self._best
+        rows, columns = lp.shape
+        x, duals = np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(rows)
+        if best is None:
+            return x, duals, lp.cost.copy()
+        form = self._form
+        duals[form.rows] = best.y[self._system.row_node] * form.dual_unit
+        z = np.zeros(len(form.origin))
+        z[: len(form.lower)] = best.z[: len(form.lower)]
+        z[: len(form.upper)] -= best.z[len(form.lower) :]
+        is_column, reduced = form.origin < columns, lp.cost - lp.matrix.T @ duals
+        x[form.origin[is_column]] = (best.x * form.unit)[is_column]
+        reduced[form.origin[is_column]] = (z * form.objective_unit / form.unit)[is_column]
+        return np.clip(x, lp.col_lower, lp.col_upper), duals, reduced
+
+    def _begin(self, tolerance: float) -> Iterator[int]:
+        system = self._system = System(self._form, self._analysis, self._threads)
+        stepper = self._stepper = Stepper(system, self._correctors, self._solve_work)
+        self._point, self._spare = system.new_point(), system.new_point()
+        self._progress = Progress(self._form)
+        yield int(_SETUP_STEPS * 4 * self._solve_work)
+        yield from place_first(system, self._point, stepper.step, stepper.trial)
+        self._note(tolerance)
+        yield 3 * self._solve_work
+
+    def _note(self, tolerance: float) -> None:
+        state, form, progress = self._system.state, self._form, self._progress
+        if progress.note(state, tolerance):
+            self._best, self.error = self._point, progress.error
+            self.objective = state.primal_objective * form.objective_unit + form.constant
+            self.infeasibility = progress.infeasibility

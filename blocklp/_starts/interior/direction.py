@@ -1,0 +1,92 @@
+"""A step's direction and lengths: Mehrotra's predictor and corrector, then Gondzio's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from blocklp._starts.interior import newton
+from blocklp._starts.interior.state import Point, add_multiple
+from blocklp._starts.interior.system import System
+
+_LEAST_CENTRING = 1e-6
+_LONG_ENOUGH = 0.9  # steps that no corrector is spent on
+_STRETCH, _REACH = 1.5, 0.1  # a corrector aims at a step this many times as long, plus this
+_LOW, _HIGH = 0.1, 10.0  # products within these multiples of the target are left alone
+_WORTHWHILE = 1.05  # a smaller gain in the product of the two lengths ends the correctors
+_BLOCKER_SHARE = 0.1  # of the mean product, that the pair which blocks a step is left with
+_SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
+
+
+class Stepper:
+    def __init__(self, system: System, correctors: int, solve_work: int) -> None:
+        self._system, self._correctors, self._solve_work = system, correctors, solve_work
+        self.step, self.trial = system.new_point(), system.new_point()
+        self._pairs = max(len(system.state.bound), 1)
+
+    def find_direction(self, point: Point) -> Iterator[int]:
+        system, state, step = self._system, self._system.state, self.step
+        mu = state.complementarity / self._pairs
+        yield from system.factor_at(point, mu)
+        newton.aim_at_optimum(state, point, step)
+        system.correct(point, step, step, is_first=True)
+        yield self._solve_work
+        shrinking = min(self._mean_after(point) / mu, 1.0) if mu > 0 else 0.0
+        target = mu * max(shrinking**3, _LEAST_CENTRING)
+        newton.aim_at_centre(state, point, step, target)
+        system.correct(point, step, step)
+        yield self._solve_work
+        for _ in range(self._correctors):
+            if min(_lengths(self.step)) > _LONG_ENOUGH:
+                break
+            gain = self._try_corrector(point, target)
+            yield self._solve_work
+            if not gain > _WORTHWHILE:
+                break
+
+    def move(self, point: Point, out: Point) -> tuple[float, float]:
+        """Write the next iterate, and return the primal and dual lengths of the step."""
+        step, (primal, dual) = self.step, _lengths(self.step)
+        wanted = _BLOCKER_SHARE * self._mean_after(point)
+        primal_share = dual_share = 1.0
+        if step.primal_step < newton.NO_LIMIT:
+            at = step.primal_blocker
+            primal_share = _share(wanted, point.s[at] * (point.z[at] + dual * step.z[at]))
+        if step.dual_step < newton.NO_LIMIT:
+            at = step.dual_blocker
+            dual_share = _share(wanted, point.z[at] * (point.s[at] + primal * step.s[at]))
+        primal, dual = (
+            min(primal_share * step.primal_step, 1.0),
+            min(dual_share * step.dual_step, 1.0),
+        )
+        add_multiple(out.x, point.x, primal, step.x)
+        add_multiple(out.s, point.s, primal, step.s)
+        add_multiple(out.y, point.y, dual, step.y)
+        add_multiple(out.z, point.z, dual, step.z)
+        return primal, dual
+
+    def _try_corrector(self, point: Point, target: float) -> float:
+        """Take the corrected direction if it is longer, and return by what factor."""
+        primal, dual = _lengths(self.step)
+        aims = min(_STRETCH * primal + _REACH, 1.0), min(_STRETCH * dual + _REACH, 1.0)
+        newton.aim_at_outliers(
+            self._system.state, point, self.step, *aims, _LOW * target, _HIGH * target
+        )
+        self._system.correct(point, self.step, self.trial)
+        new_primal, new_dual = _lengths(self.trial)
+        gain = new_primal * new_dual / max(primal * dual, 1e-300)
+        if gain >= 1.0:
+            self.step, self.trial = self.trial, self.step
+        return gain
+
+    def _mean_after(self, point: Point) -> float:
+        return newton.products_after(point, self.step, *_lengths(self.step)) / self._pairs
+
+
+def _lengths(step: Point) -> tuple[float, float]:
+    return min(step.primal_step, 1.0), min(step.dual_step, 1.0)
+
+
+def _share(wanted: float, product: float) -> float:
+    """Mehrotra's rule: go as far as leaves the blocking pair its wanted product."""
+    share = 1.0 - wanted / float(product) if product > wanted > 0.0 else _LONGEST * (wanted <= 0.0)
+    return min(max(share, _SHORTEST), _LONGEST)

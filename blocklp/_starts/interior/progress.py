@@ -1,0 +1,79 @@
+"""How good an iterate is, and whether going on can still help."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from blocklp._starts.interior.standard import Standard
+from blocklp._starts.interior.state import Point, State
+
+_MOST_STEPS = 400
+_PATIENCE, _LATE_PATIENCE, _LATE = 20, 6, 1e-6  # steps without progress; fewer at a small error
+_PROGRESS = 0.7  # the factor by which the product of the three errors must fall
+_RAY = 1e4  # an objective this many times what the other side can account for means a ray
+
+
+class Progress:
+    def __init__(self, form: Standard) -> None:
+        self._rhs, self._cost = _largest(form.rhs), _largest(form.cost)
+        self._bound = max(_largest(form.lower), _largest(form.upper))
+        # Objectives under 1 in the user's units count as 1, unless typical terms are smaller too.
+        self._least_objective = min(1.0, 1.0 / form.objective_unit)
+        self.error = self.infeasibility = self.least_error = self._least_merit = math.inf
+        self._idle = 0
+
+    def note(self, state: State, tolerance: float) -> bool:
+        """Take in a measured iterate, and say whether it is the best so far."""
+        primal, dual = state.primal_objective, state.dual_objective
+        size = 1.0 + max(self._rhs, min(self._bound, state.largest_x))
+        errors = state.primal_error / size, state.dual_error / (1.0 + self._cost)
+        gap = max(abs(primal - dual), state.complementarity)
+        self.infeasibility = errors[0]
+        self.error = max(*errors, gap / (self._least_objective + (abs(primal) + abs(dual)) / 2))
+        if not math.isfinite(primal + dual + state.complementarity + self.error):
+            self.error = math.inf
+            return False
+        merit = math.prod(max(error, tolerance) for error in errors) * gap
+        self._idle += 1
+        if merit < _PROGRESS * self._least_merit:
+            self._least_merit, self._idle = merit, 0
+        is_best = self.error <= self.least_error
+        self.least_error = min(self.least_error, self.error)
+        return is_best
+
+    def restart(self) -> None:
+        self._least_merit, self._idle = math.inf, 0
+
+    def outcome(self, state: State, point: Point, steps: int, tolerance: float) -> str:
+        if self.least_error <= tolerance:
+            return "converged"
+        if self.error == math.inf:
+            return "stalled"
+        if self.infeasibility > tolerance and _is_dual_ray(state, point):
+            return "infeasible"
+        if _is_primal_ray(state, point):
+            return "unbounded"
+        patience = _LATE_PATIENCE if self.least_error < _LATE else _PATIENCE
+        return "stalled" if self._idle >= patience or steps >= _MOST_STEPS else ""
+
+
+def _largest(values: np.ndarray) -> float:
+    return float(np.abs(values).max(initial=0.0))
+
+
+def _is_dual_ray(state: State, point: Point) -> bool:
+    """Any feasible x has (c - dual residual) x >= the dual objective, so none is near this one."""
+    if state.dual_objective <= _RAY * abs(state.primal_objective):
+        return False
+    prices = np.abs(state.cost - state.dual_residual)
+    return state.dual_objective > _RAY * float((prices * (1.0 + np.abs(point.x))).sum())
+
+
+def _is_primal_ray(state: State, point: Point) -> bool:
+    if -state.primal_objective <= _RAY * abs(state.dual_objective):
+        return False
+    rows = (np.abs(state.rhs - state.primal_residual) * (1.0 + np.abs(point.y))).sum()
+    bounds = (np.abs(state.bound + state.bound_residual) * (1.0 + point.z)).sum()
+    return -state.primal_objective > _RAY * (1.0 + float(rows + bounds))

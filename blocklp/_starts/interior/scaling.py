@@ -1,0 +1,47 @@
+"""Scales for the interior method. Newton steps ignore them, but its first point does not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from blocklp._jit import Floats, kernel
+from blocklp._sparse import Matrix, as_matrix
+
+_PASSES = 6  # each halves the exponent of what is still unbalanced
+_SAMPLE = 4096  # enough values to tell a typical size
+_FAR = 1e9  # larger bounds mostly stand for infinity
+
+
+def balanced_scales(matrix: csc_array) -> tuple[Floats, Floats]:
+    """Factors for the rows and the columns, which bring each one's largest entry near 1 (Ruiz)."""
+    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    for _ in range(_PASSES):
+        _equilibrate(as_matrix(matrix), rows, columns, np.zeros(len(rows)))
+    return rows, columns
+
+
+def typical(values: Floats) -> float:
+    """The median size of the nonzeros."""
+    sizes = np.abs(values[values != 0])
+    if (sizes < _FAR).any():
+        sizes = sizes[sizes < _FAR]
+    sizes = np.sort(sizes[:: 1 + len(sizes) // _SAMPLE])
+    return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
+
+
+@kernel
+def _equilibrate(matrix: Matrix, rows: Floats, columns: Floats, largest: Floats) -> None:
+    for j in range(len(columns)):
+        most = 0.0
+        for at in range(matrix.start[j], matrix.start[j + 1]):
+            i = matrix.index[at]
+            size = abs(matrix.value[at]) * rows[i] * columns[j]
+            most, largest[i] = max(most, size), max(largest[i], size)
+        if most > 0.0:
+            columns[j] /= math.sqrt(most)
+    for i in range(len(rows)):
+        if largest[i] > 0.0:
+            rows[i] /= math.sqrt(largest[i])

@@ -1,0 +1,123 @@
+"""The Newton equations of one LP: their memory, their regularisation, and solves with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blocklp._cholesky.factor import Factor
+from blocklp._cholesky.panels import lay_out, layout_bytes
+from blocklp._cholesky.tree import inverse
+from blocklp._jit import Floats, kernel
+from blocklp._sparse import Matrix
+from blocklp._starts.interior.analysis import Analysis
+from blocklp._starts.interior.newton import gather_right_side, spread_solution
+from blocklp._starts.interior.reduced import reduced_terms
+from blocklp._starts.interior.standard import Standard
+from blocklp._starts.interior.state import Point, State
+
+# Regularisation trades rounding errors in the primal equations against misses in the dual ones.
+# The first three are relative to the size of y over that of x.
+_FIRST_PRIMAL, _PRIMAL_RANGE, _DUAL = 1e-10, (1e-20, 1e-4), 1e-15
+_TOLERATED_LEAK = 1e-3  # of the complementarity; a larger one moves the primal regularisation
+_FASTEST_CHANGE = 100.0
+_FAR_STIFFNESS, _FREE_STIFFNESS = 1e-4, 1e-3  # as shares of that of a bound at zero
+_EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e-6
+_FIRST_DUAL = 1e-8  # for the least squares problems of the first point
+
+
+def system_bytes(form: Standard, analysis: Analysis) -> int:
+    vectors = 40 * form.matrix.shape[1] + 24 * analysis.graph.line_count
+    return layout_bytes(analysis.tree) + 16 * analysis.terms + 4 * form.matrix.nnz + 8 * vectors
+
+
+class System:
+    def __init__(self, form: Standard, analysis: Analysis, threads: int) -> None:
+        place, (rows, columns) = inverse(analysis.tree.order), form.matrix.shape
+        self.row_node = place[:rows]
+        matrix = Matrix(line_count=columns, width=len(place), value=form.matrix.data)
+        matrix.start, matrix.index = form.matrix.indptr.astype(np.int32), place[form.matrix.indices]
+        state = self.state = State(matrix=matrix, cost=form.cost, theta=np.ones(columns + 1))
+        state.kept, state.kept_node = analysis.kept, place[rows:]
+        state.bound = np.concatenate((form.lower, -form.upper))
+        state.bounded, state.boxed = len(form.lower), len(form.upper)
+        state.rhs, state.primal_residual, state.nodes = np.zeros((3, len(place)))
+        state.rhs[self.row_node] = form.rhs
+        state.dual_residual, state.change = np.zeros((2, columns))
+        state.bound_residual, state.ratio, state.push = np.zeros((3, len(state.bound)))
+        node_of = np.full(columns, -1, np.int32)
+        node_of[state.kept] = state.kept_node
+        terms = reduced_terms(matrix, node_of, analysis.terms)
+        self._factor = Factor(lay_out(analysis.graph, analysis.tree), terms, state.theta, threads)
+        self._shift, self._nodes = self._factor.shift, state.nodes
+        self._primal_regularisation = _FIRST_PRIMAL
+        self.solves = 0
+
+    def new_point(self) -> Point:
+        state = self.state
+        s, z = np.zeros((2, len(state.bound)))
+        x, y, unmet = (np.zeros(len(like)) for like in (state.cost, state.rhs, state.kept))
+        return Point(x=x, y=y, s=s, z=z, unmet=unmet)
+
+    def factor_unweighted(self) -> Iterator[int]:
+        state = self.state
+        state.theta[:], self._shift[:] = 1.0, _FIRST_DUAL
+        state.theta[state.kept], self._shift[state.kept_node] = 0.0, -1.0
+        return self._factor.compute()
+
+    def factor_at(self, point: Point, mu: float) -> Iterator[int]:
+        """`point` has just been measured."""
+        state = self.state
+        balance = (1 + state.largest_y) / (1 + state.largest_x)
+        _weigh(
+            state, point, self._shift, self._primal_regularisation * balance, _DUAL / balance, mu
+        )
+        return self._factor.compute()
+
+    def balance_leaks(self, primal_step: float, dual_step: float) -> None:
+        """Move the regularisation so that steps miss the primal and dual equations alike."""
+        state = self.state
+        primal, dual = (
+            state.primal_leak / max(primal_step, 0.1),
+            state.dual_leak / max(dual_step, 0.1),
+        )
+        if max(primal, dual) > _TOLERATED_LEAK * state.complementarity:
+            change = min(
+                2 * (max(primal, dual) / max(min(primal, dual), 1e-300)) ** 0.5, _FASTEST_CHANGE
+            )
+            wanted = self._primal_regularisation * (change if primal > dual else 1 / change)
+            self._primal_regularisation = min(max(wanted, _PRIMAL_RANGE[0]), _PRIMAL_RANGE[1])
+
+    def correct(self, point: Point, base: Point, out: Point, is_first: bool = False) -> None:
+        """Add to `base` the answer to `state.push`, and if it is the first to the dual residual."""
+        gather_right_side(self.state, base, is_first)
+        self._factor.solve(self._nodes)
+        spread_solution(self.state, point, base, out, self._shift)
+        self.solves += 1
+
+
+@kernel
+def _weigh(
+    state: State, point: Point, shift: Floats, primal: float, dual: float, mu: float
+) -> None:
+    """Θ for the short columns, and the diagonal of the nodes."""
+    theta, ratio, matrix = state.theta, state.ratio, state.matrix
+    for j in range(len(point.x)):
+        stiffness, least = 0.0, mu * _FREE_STIFFNESS
+        if j < state.bounded:
+            stiffness, least = ratio[j], mu * _FAR_STIFFNESS
+        if j < state.boxed:
+            stiffness += ratio[state.bounded + j]
+        size = (1.0 + abs(point.x[j])) ** 2
+        theta[j] = size / (max(stiffness * size, least) + primal * size)
+    shift.fill(dual)
+    for k in range(len(state.kept)):
+        j, node = state.kept[k], state.kept_node[k]
+        # A row that goes before the column gets the rounding error that it would have had after
+        # it. A smaller pivot would drown the column's own.
+        for at in range(matrix.start[j], matrix.start[j + 1]):
+            if matrix.index[at] < node:
+                noise = _EARLY_ROW * theta[j] * matrix.value[at] ** 2
+                shift[matrix.index[at]] += min(noise, _MOST_EARLY_ROW)
+        shift[node], theta[j] = -1.0 / theta[j], 0.0
