@@ -59,14 +59,16 @@ def test_the_arguments_of_optimize():
         optimize(network, solver_name="highs")
 
 
-def test_an_infeasible_network_names_its_conflict(caplog):
-    network = networks.grid(storage=False)
-    network.generators["p_nom_max"] = 10.0
-    network.loads_t.p_set.loc[network.snapshots[5], "south load"] = 1000
-    assert optimize(network) == ("warning", "infeasible")
+@pytest.mark.parametrize("build", [networks.grid, networks.stochastic, networks.multi_period])
+def test_an_infeasible_network_names_its_conflict(build, caplog):
+    network = build(3)
+    network.generators["p_nom_max"] = network.storage_units["p_nom_max"] = 10.0
+    network.loads_t.p_set.iloc[2, 1] = 1000
+    outcome = optimize(network, multi_investment_periods=build is networks.multi_period)
+    assert outcome == ("warning", "infeasible")
     message = caplog.records[-1].getMessage()
     balances = [line for line in message.splitlines() if "Bus-nodal_balance" in line]
-    assert balances and all("2030-01-01 05:00:00" in line for line in balances)
+    assert balances and all("02:00:00" in line for line in balances)
     assert "Generator-fix-p-upper" in message and "south gas" in message
     assert not network.is_solved
 
