@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
 from blocklp._cholesky.panels import WIDEST, Panels
 from blocklp._cholesky.solves import solve
-from blocklp._jit import Floats, Ints, Struct, floats, kernel, work_clock
+from blocklp._jit import Floats, Ints, Struct, floats, kernel, thread_pool, work_clock
 from blocklp._jit.blas import load_blas, one_blas_thread
+from blocklp._jit.headroom import TO_CALL_BLAS, require
 
 _TASKS, _SMALLEST_TASK, _LARGEST_TASK = 64, 5e5, 2e7  # smaller tasks balance better, but cost calls
 _ROUND = 1e8  # work for each thread between two returns to the caller
@@ -90,7 +90,8 @@ class _Round:
         if len(cursors) == 1:
             self._work(cursors[0])
             return
-        with ThreadPoolExecutor(len(cursors) - 1, initializer=work_clock().join) as pool:
+        with thread_pool(len(cursors) - 1, initializer=work_clock().join) as pool:
+            require(TO_CALL_BLAS, len(cursors))
             helpers = [pool.submit(self._work, cursor) for cursor in cursors[1:]]
             self._work(cursors[0])
             for helper in helpers:

@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
+from blocklp._jit.headroom import TO_CALL_BLAS, TO_IMPORT_BLAS, require
+from blocklp._jit.internals import cgutils
 from blocklp._jit.intrinsics import lowered
 from blocklp._jit.span import SpanType
 from blocklp._jit.struct import Struct
@@ -35,8 +36,14 @@ class Blas(Struct):
     dgemv: int
 
 
-@cache
 def load_blas() -> Blas:
+    """A new struct each time, since a failed kernel would spoil a shared one for good."""
+    return Blas(**_addresses())
+
+
+@cache
+def _addresses() -> dict[str, int]:
+    require(TO_IMPORT_BLAS)
     from scipy.linalg import cython_blas
 
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
@@ -44,20 +51,21 @@ def load_blas() -> Blas:
     name = name_of(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))
     capsules = {routine: cython_blas.__pyx_capi__[routine] for routine in ("dgemm", "dgemv")}
-    return Blas(**{routine: pointer(each, name(each)) for routine, each in capsules.items()})
+    return {routine: pointer(each, name(each)) for routine, each in capsules.items()}
 
 
 @cache
 def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    load_blas()
+    _addresses()
     return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """BLAS's own threads would change the order of sums. The last caller out restores them."""
+    require(TO_CALL_BLAS)
     with _lock:
         _limits.append(None if _limits else _libraries().limit(limits=1))
     try:

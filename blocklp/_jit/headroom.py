@@ -1,27 +1,52 @@
 """Asking for room before steps that cannot fail in order without it.
 
-LLVM ends the process when it runs out of memory. A new thread dies before it has said that it
-started, and Python waits for that for ever.
+LLVM ends the process when it runs out of memory, and OpenBLAS tries again for ever. A new thread
+dies before it has said that it started, and Python goes on waiting for that.
 """
 
 from __future__ import annotations
 
 import mmap
+import os
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-
-# Bytes of address space. More refuses work that would have fitted; less risks that abort.
-TO_LOAD = 16 << 20
-TO_START_THREAD = 24 << 20  # a stack is usually 8 MB, and 16 on macOS
-TO_COMPILE = 256 << 20  # the first compile also imports much of Numba and SciPy
+from typing import NamedTuple
 
 
-def require(size: int) -> None:
+class Room(NamedTuple):
+    """Address space. Asking for more refuses work that would have fitted; less risks the above."""
+
+    megabytes: int
+    imports_blas: bool = False
+
+
+TO_LOAD = Room(16)
+TO_COMPILE = Room(192, imports_blas=True)  # the first compile imports much of Numba and SciPy
+TO_START_THREAD = Room(24)  # a stack is usually 8 MB, and 16 on macOS
+TO_IMPORT_BLAS = Room(48, imports_blas=True)
+TO_CALL_BLAS = Room(48)  # each thread in it takes a buffer of 32 MB
+
+
+def _blas_threads() -> int:
+    """How many threads SciPy's OpenBLAS starts when it is imported."""
+    usable = getattr(os, "sched_getaffinity", None)
+    cores = min(len(usable(0)) if usable else os.cpu_count() or 1, 64)
+    wanted = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(wanted) or cores, cores) if wanted.isdecimal() else cores
+
+
+def require(room: Room, times: int = 1) -> None:
+    sizes = [room.megabytes] * times
+    if room.imports_blas and "scipy.linalg" not in sys.modules:
+        sizes += [TO_CALL_BLAS.megabytes] * _blas_threads()
     try:
-        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()  # no page of it is touched
+        # No page is touched. In parts, since a system may refuse one mapping beyond its memory.
+        for trial in [mmap.mmap(-1, size << 20, access=mmap.ACCESS_COPY) for size in sizes]:
+            trial.close()
     except OSError:
-        raise MemoryError(f"out of memory: less than {size >> 20} MB is left") from None
+        raise MemoryError(f"out of memory: less than {sum(sizes)} MB is left") from None
 
 
 def thread_pool(

@@ -6,17 +6,12 @@ from pathlib import Path
 import numpy as np
 
 import blocklp
+from blocklp._engine import Engine
+from blocklp._model import as_lp
+from blocklp._options import Options
+from blocklp._starts.interior.barrier import Barrier
+from blocklp._starts.interior.crossover import cross_over
 from tests.faults.models import EXAMPLES, model_named
-
-LP_TEXT = """Maximize
- gain: 3 x + 2 y - z
-Subject To
- first: x + y + z <= 4
- second: x + 3 y >= 2
-Bounds
- x <= 3
-End
-"""
 
 
 def verdict(result):
@@ -86,10 +81,10 @@ def _contents(model):
     return model.maximize, *(array.tobytes() for array in (*arrays, *matrix))
 
 
-def _through_file(name, write):
+def _through_file(name):
     def round_trip(model):
         with tempfile.TemporaryDirectory() as folder:
-            write(model, Path(folder, name))
+            blocklp.write(model, Path(folder, name))
             return _contents(blocklp.read(Path(folder, name)))
 
     return round_trip
@@ -102,6 +97,20 @@ def _ranges(model):
 
 def _batch(model):
     return [verdict(result) for result in blocklp.solve_many([model] * 3, threads=2)]
+
+
+def _interior(model):
+    lp = as_lp(model)
+    barrier, engine = Barrier(lp, None, 2), Engine(lp, None, Options())
+    sum(barrier.analyse())
+    sum(barrier.iterate(1e-8))
+    sum(cross_over(engine, *barrier.point()))
+    return barrier.objective, engine.simplex.status.copy()
+
+
+def _new_coefficients(solver, model):
+    entries = model.A.tocoo()
+    solver.set_coefficients(entries.row[::9], entries.col[::9], 1.1 * entries.data[::9])
 
 
 def _new_costs(solver, model):
@@ -133,6 +142,7 @@ PATHS = {
     "network pieces": Solve("commodities", "blocks", structure="given", threads=1),
     "linking rows, threads": Solve("plants", "blocks", structure="given", threads=2),
     "linking columns, threads": Solve("scenarios", "blocks", structure="given", threads=2),
+    "interior and crossover": Call("few plants", _interior),
     "infeasible": Solve("overbooked.mps", "simplex", presolve=False),
     "repair": Solve("overbooked.mps", "repair", on_infeasible="repair"),
     "subset": Call("overbooked.mps", lambda model: str(blocklp.infeasible_subset(model))),
@@ -140,11 +150,14 @@ PATHS = {
     "batch": Call("company.mps", _batch),
     "read MPS": Read("company.mps", structure=EXAMPLES / "company.blocks.json"),
     "read SMPS": Read("farm.cor"),
-    "read LP": Call("company.mps", _through_file("a.lp", lambda _, to: to.write_text(LP_TEXT))),
-    "write MPS": Call("company.mps", _through_file("a.mps", blocklp.write)),
+    "write and read LP": Call("company.mps", _through_file("a.lp")),
+    "write and read MPS": Call("company.mps", _through_file("a.mps")),
     "Solver's first solve": Edit("plants", structure="given"),
     "new costs": Edit("plants", _new_costs, structure="given"),
     "new bounds": Edit("few plants", _new_bounds, structure="none"),
+    "new coefficients": Edit("plants", _new_coefficients, structure="given"),
+    "fewer rows": Edit("commodities", lambda solver, _: solver.delete_rows(0), structure="given"),
+    "fewer columns": Edit("few plants", lambda solver, _: solver.delete_columns([0, 5])),
     "new rows": Edit("commodities", _new_rows, structure="given"),
     "new columns": Edit("scenarios", _new_columns, structure="given"),
 }

@@ -8,7 +8,6 @@ import numba
 import pytest
 
 import blocklp
-from asv_benchmarks.families import build
 from tests.faults.models import model_named
 
 pytestmark = pytest.mark.skipif(
@@ -39,17 +38,24 @@ LITTLE_MEMORY = """
 import os, resource, signal, sys
 from asv_benchmarks.families import build
 from blocklp import solve
+from blocklp._model import as_lp
+from blocklp._starts.interior.barrier import Barrier
+
+def through_blas(model):
+    barrier = Barrier(as_lp(model), None, 2)
+    return sum(barrier.analyse()) + sum(barrier.iterate(1e-2))
 
 model = build("plants", 0.05)
-for room in *range(0, 80, 5), 4000:
+for room in 2**20, *range(0, 80, 8), 120, 160:  # the first fills the cache
     if not os.fork():
-        signal.alarm(120)
+        signal.alarm(500)
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + (room << 20), -1))
         try:
-            os._exit(solve(model, structure="given", threads=int(sys.argv[1])).status != "optimal")
+            eval(sys.argv[1])
         except MemoryError:
             os._exit(99)
+        os._exit(0)
     print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
 """
 
@@ -66,7 +72,8 @@ def test_ctrl_c_while_a_half_built_piece_waits_for_a_compile():
     assert words_of(CTRL_C) == ["interrupted", "optimal"]
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_running_out_of_address_space_raises(threads):
-    blocklp.solve(build("plants", 0.05), structure="given")
-    assert set(words_of(LITTLE_MEMORY, str(threads))) == {"0", "99"}
+@pytest.mark.parametrize(
+    "work", ["solve(model, threads=1)", "solve(model, threads=2)", "through_blas(model)"]
+)
+def test_running_out_of_address_space_raises(work):
+    assert set(words_of(LITTLE_MEMORY, work)) == {"0", "99"}

@@ -92,7 +92,7 @@ def test_llvm_is_not_called_without_room(warm, cached):
     script = """
 import os, resource
 
-for room in 0, 1, 4, 20, 60, 120, 200:
+for room in 0, 1, 4, 20, 60, 120, 180:
     if not os.fork():
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + (room << 20), -1))
