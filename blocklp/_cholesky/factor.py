@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import numpy as np
 
 from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
 from blocklp._cholesky.panels import WIDEST, Panels
-from blocklp._cholesky.solves import solve
+from blocklp._cholesky.solves import BLAS_ENTRIES, solve
 from blocklp._jit import Floats, Ints, Struct, floats, kernel, thread_pool, work_clock
 from blocklp._jit.blas import load_blas, one_blas_thread
 from blocklp._jit.headroom import TO_CALL_BLAS, require
@@ -41,19 +42,22 @@ class Factor:
         self._begin = np.searchsorted(numbers.task_of, np.arange(len(self._work) + 1)).tolist()
         self._threads = max(1, min(threads, len(self._work) // 4))
         self._cursors = [_new_cursor(size) for _ in range(self._threads)]
+        # BLAS leaves small matrices to one thread, and asking it to costs more than they do.
+        is_large = np.diff(panels.value_start).max(initial=0) >= BLAS_ENTRIES
+        self._one_thread = one_blas_thread if is_large else nullcontext
         self._queue = self._independent_first()
 
     def compute(self) -> Iterator[int]:
         """Yields each task's work. No thread runs, and BLAS is as it was, during a yield."""
         done = np.zeros(len(self._work), np.int8)
         for tasks in self._rounds():
-            with one_blas_thread():
+            with self._one_thread():
                 _Round(self.numbers, self._begin, tasks, done).run(self._cursors)
             yield from (self._work[task] for task in tasks)
 
     def solve(self, x: Floats) -> None:
         """Overwrite `x` with the solution."""
-        with one_blas_thread():
+        with self._one_thread():
             solve(self.numbers, x, self._scratch)
 
     def _independent_first(self) -> list[int]:

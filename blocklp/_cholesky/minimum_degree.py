@@ -3,7 +3,7 @@
 An eliminated node becomes a clique, which lists the nodes that it joined. A node's own list holds
 its cliques and then its plain neighbours. Nodes with equal lists are merged, and their number is
 the weight of the one that stays. Degrees are upper bounds. The next pivot is the node whose
-elimination adds the least fill for each node that it stands for.
+elimination adds the least fill, over the root of its weight; or else the one of least degree.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from blocklp._jit import Flags, Ints, Longs, Struct, inline, kernel
 from blocklp._sparse import Matrix
 
 _SLICE = 50_000_000  # work between two returns to Python
-_WORK_PER_VISIT, _WORK_PER_NODE = 4, 40
+_WORK_PER_VISIT, _WORK_PER_NODE = 3, 40
 _DEAD = 0  # the mark of a clique that a larger one has absorbed
 
 
@@ -252,7 +252,7 @@ def _requeue(state: Quotient, pivot: int) -> None:
         degree = state.degree[node] = min(state.degree[node] + joined, state.left - own)
         score = 2 * degree
         if state.by_fill:
-            score = int(2.0 * math.sqrt((degree * degree - joined * joined) / own))
+            score = int(2.0 * math.sqrt((degree * degree - joined * joined) / math.sqrt(own)))
         _enqueue(state, node, score)
     state.degree[pivot], state.length[pivot], state.used = total, kept - head, kept
     state.mark[pivot] = 1

@@ -6,6 +6,7 @@ import math
 from collections.abc import Generator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from blocklp._cholesky.minimum_degree import minimum_degree
@@ -14,15 +15,19 @@ from blocklp._jit import Ints
 from blocklp._sparse import Matrix
 
 _DENSE = 10.0  # times the root of the size: a node of higher degree is left for last
+# A node's list is scanned about as often as it is long. The nodes of highest degree are left for
+# last until the mean scans of an entry are this few. More would take longer, but may order better.
+QUICK, THOROUGH = 60, 600
 _TREE_PER_ENTRY, _TREE_PER_NODE = 8, 120
-_DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 200, 3000
+_DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 250, 3000
 
 
 def by_minimum_degree(
-    graph: Matrix, stage: Ints | None, by_fill: bool
+    graph: Matrix, by_fill: bool, scans: float, stage: Ints | None = None
 ) -> Generator[int, None, Tree]:
     """Nodes of stage 0 come first, in a greedy order; then the others by stage and degree."""
-    stage = _with_dense_last(graph, stage)
+    is_dense = dense_nodes(graph, scans).astype(np.int32)
+    stage = is_dense if stage is None else np.maximum(stage, is_dense)
     order = yield from minimum_degree(graph, (stage > 0).view(np.int8), by_fill)
     return (yield from _completed(graph, order, stage))
 
@@ -30,7 +35,7 @@ def by_minimum_degree(
 def by_dissection(graph: Matrix) -> Generator[int, None, Tree]:
     import pymetis
 
-    stage, size = _with_dense_last(graph, None), graph.line_count
+    stage, size = dense_nodes(graph, math.inf).astype(np.int32), graph.line_count
     nodes = np.flatnonzero(stage == 0).astype(np.int32)
     ones = np.ones(len(graph.index), np.int8)
     rest = csr_array((ones, graph.index, graph.start), shape=(size, size))[nodes][:, nodes]
@@ -46,9 +51,11 @@ def dissection_work(graph: Matrix) -> int:
     return _DISSECTION_PER_ENTRY * len(graph.index) + _DISSECTION_PER_NODE * graph.line_count
 
 
-def _with_dense_last(graph: Matrix, stage: Ints | None) -> Ints:
-    is_dense = np.diff(graph.start) > _DENSE * math.sqrt(graph.line_count)
-    return is_dense.astype(np.int32) if stage is None else np.maximum(stage, is_dense)
+def dense_nodes(graph: Matrix, scans: float) -> NDArray[np.bool_]:
+    degree = np.diff(graph.start)
+    counts = np.bincount(degree, minlength=1)[: int(_DENSE * math.sqrt(graph.line_count)) + 1]
+    total = np.cumsum(counts * np.arange(len(counts), dtype=float) ** 2)
+    return degree >= np.searchsorted(total, scans * (len(graph.index) + 1), "right")
 
 
 def _completed(graph: Matrix, order: Ints, stage: Ints) -> Generator[int, None, Tree]:

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocklp._cholesky.tree import PER_FLOP, PER_ROW, PER_SCATTERED, PER_STORED, Tree, inverse
+from blocklp._cholesky.costs import PER_FLOP, PER_ROW, PER_SCATTERED, PER_STORED
+from blocklp._cholesky.tree import Tree, inverse
 from blocklp._jit import Floats, Ints, Longs, Struct, inline, ints, kernel
 from blocklp._sparse import Matrix
 

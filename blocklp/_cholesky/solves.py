@@ -6,7 +6,7 @@ from blocklp._cholesky.numeric import Numbers
 from blocklp._jit import Floats, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, call_fortran
 
-BLAS_ENTRIES = 128  # a smaller panel is quicker without the call
+BLAS_ENTRIES = 1024  # a smaller panel is quicker without the call
 
 
 @kernel
@@ -28,12 +28,19 @@ def _forward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
             at += width * height
             continue
         j = 0
-        while j < width:
-            known = x[first + j]
-            x[first + j] = known * values[at + j]
-            j += 1
+        while j + 1 < width:
+            one = x[first + j]
+            two = x[first + j + 1] - one * values[at + j + 1]
+            x[first + j], x[first + j + 1] = one * values[at + j], two * values[at + height + j + 1]
+            j += 2
             for i in range(j, height):
-                x[rows[head + i]] -= known * values[at + i]
+                x[rows[head + i]] -= one * values[at + i] + two * values[at + height + i]
+            at += 2 * height
+        if j < width:
+            one = x[first + j]
+            x[first + j] = one * values[at + j]
+            for i in range(width, height):
+                x[rows[head + i]] -= one * values[at + i]
             at += height
 
 
@@ -48,12 +55,21 @@ def _backward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
             _backward_wide(numbers, panel, x, scratch)
             at -= width * height
             continue
-        while width:
+        # The newest values come last in each sum, to wait less for them.
+        if width & 1:
             width, at = width - 1, at - height
-            total = x[first + width]
-            for i in range(height - 1, width, -1):  # the newest values last, to wait less for them
-                total -= values[at + i] * x[rows[head + i]]
-            x[first + width] = total
+            one = x[first + width]
+            for i in range(height - 1, width, -1):
+                one -= values[at + i] * x[rows[head + i]]
+            x[first + width] = one
+        while width:
+            width, at = width - 2, at - 2 * height
+            one, two = x[first + width], x[first + width + 1]
+            for i in range(height - 1, width + 1, -1):
+                known = x[rows[head + i]]
+                one -= values[at + i] * known
+                two -= values[at + height + i] * known
+            x[first + width], x[first + width + 1] = one - values[at + width + 1] * two, two
 
 
 @kernel

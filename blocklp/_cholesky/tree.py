@@ -9,17 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocklp._jit import Ints, Longs, Struct, inline, ints, kernel
+from blocklp._cholesky import costs
+from blocklp._cholesky.supernodes import group_columns
+from blocklp._jit import Floats, Ints, Longs, Struct, ints, kernel
 from blocklp._sparse import Matrix
 
-# Work, in nanoseconds, of the parts of a factorisation and of a solve.
-PER_FLOP = 0.032  # in BLAS
-PER_SCATTERED = 0.45  # entry of an update added to its target
-PER_ROW = 5.0  # of a supernode
-PER_STORED = 1.0  # entry
-SOLVE_PER_STORED, SOLVE_PER_ROW, SOLVE_PER_SUPERNODE = 0.5, 0.7, 8.0
-SOLVES = 4  # for each factorisation, as the choice of supernodes and of an order assumes
-_WIDEST_SIBLINGS = 32  # wider groups run BLAS little faster, and store more zeros
 _COUNT = (1 << 32) - 1  # the low half of a signature
 
 
@@ -37,7 +31,7 @@ class Tree:
 
     @property
     def work(self) -> float:
-        return self.factor_work + SOLVES * self.solve_work
+        return self.factor_work + costs.SOLVES * self.solve_work
 
 
 def inverse(order: Ints) -> Ints:
@@ -56,27 +50,28 @@ def supernodal_tree(graph: Matrix, order: Ints) -> Tree:
     order, parent = order[moved], np.append(place, np.int32(-1))[parent[moved]]
     signature = np.zeros(size, np.int64)
     _sign_columns(Struct(), graph, order, inverse(order), parent, signature)
-    top = np.arange(size, dtype=np.int32)
-    _amalgamate(Struct(), parent, signature, top)
-    tops = np.flatnonzero(top == np.arange(size))
+    groups = group_columns(parent, (signature & _COUNT).astype(np.int32), signature >> 32)
+    tops = np.flatnonzero(groups.top == np.arange(size))
     number = np.full(size + 1, -1, np.int32)
     number[tops] = np.arange(len(tops))
-    supernode = number[np.append(top, size)]
-    width = np.bincount(supernode[:-1], minlength=len(tops))
-    below = signature[tops] & _COUNT
-    w, b = width.astype(float), below.astype(float)
-    stored, rows = (w * (b + (w + 1) / 2)).sum(), (w + b).sum()
-    flops = (w * (b * (b + w) + w * w / 3)).sum()
-    scattered = (b * b).sum() / 2
+    width, below = groups.width[tops], groups.below[tops]
     return Tree(
-        order[np.argsort(top, kind="stable")],
+        order[np.argsort(groups.top, kind="stable")],
         np.append(0, np.cumsum(width)).astype(np.int32),
-        below.astype(np.int32),
-        supernode[parent[tops]],
-        flops,
-        PER_FLOP * flops + PER_SCATTERED * scattered + PER_ROW * rows + PER_STORED * stored,
-        SOLVE_PER_STORED * stored + SOLVE_PER_ROW * rows + SOLVE_PER_SUPERNODE * len(tops),
+        below,
+        number[np.append(groups.top, size)[parent[tops]]],
+        *_work(width.astype(float), below.astype(float)),
     )
+
+
+def _work(width: Floats, below: Floats) -> tuple[float, float, float]:
+    """The flops and the work of a factorisation, and the work of a solve."""
+    stored, rows = (width * (below + (width + 1) / 2)).sum(), (width + below).sum()
+    flops = (width * (below * (below + width) + width * width / 3)).sum()
+    factor = costs.PER_FLOP * flops + costs.PER_SCATTERED * (below * below).sum() / 2
+    factor += costs.PER_ROW * rows + costs.PER_STORED * stored
+    solve = costs.SOLVE_PER_STORED * stored + costs.SOLVE_PER_ROW * rows
+    return flops, factor, solve + costs.SOLVE_PER_SUPERNODE * len(width)
 
 
 @kernel
@@ -138,58 +133,3 @@ def _sign_columns(
         if parent[column] >= 0:
             link[column] = parent[column]
             signature[parent[column]] += signature[column]
-
-
-@inline
-def _merging_pays(width: int, below: int, height: int) -> bool:
-    """Whether a supernode had better take `height` rows, zeros included, than stand alone."""
-    zeros = width * (height - below)
-    added = zeros * (PER_FLOP * (height + below + width) + PER_STORED + SOLVES * SOLVE_PER_STORED)
-    rows = below * (PER_SCATTERED * below / 2 + PER_ROW + SOLVES * SOLVE_PER_ROW)
-    return added < rows + SOLVES * SOLVE_PER_SUPERNODE
-
-
-@kernel
-def _amalgamate(owner: Struct, parent: Ints, signature: Longs, top: Ints) -> None:
-    """Join columns to their parents, or to siblings with the same rows. `top` names the last."""
-    size = len(parent)
-    width, heir, twin = ints(owner, size), ints(owner, size), ints(owner, 2 * size)
-    width.fill(1)
-    heir.fill(-1)
-    twin.fill(-1)
-    for column in range(size):
-        above, below = parent[column], signature[column] & _COUNT
-        if above >= 0 and (heir[above] < 0 or below >= signature[heir[above]] & _COUNT):
-            heir[above] = column
-    for column in range(size):
-        child, below = heir[column], signature[column] & _COUNT
-        # The tallest child goes first, before the others have made the supernode any higher.
-        if child >= 0 and _merging_pays(
-            width[child], signature[child] & _COUNT, width[column] + below
-        ):
-            top[child] = column
-            width[column] += width[child]
-    for column in range(size - 1, -1, -1):
-        top[column] = top[top[column]]
-    for column in range(size - 1, -1, -1):
-        above, below = parent[column], signature[column] & _COUNT
-        if top[column] != column:
-            top[column] = top[top[column]]
-        elif above >= 0:
-            slot = ((signature[column] >> 32) + above) % len(twin)
-            other, group = twin[slot], top[above]
-            if (
-                other >= 0
-                and signature[other] == signature[column]
-                and parent[other] == above
-                and width[other] + width[column] <= _WIDEST_SIBLINGS
-                and _merging_pays(width[column], below, below + width[other])
-            ):
-                group = other
-            elif not _merging_pays(
-                width[column], below, width[group] + (signature[group] & _COUNT)
-            ):
-                twin[slot] = column
-                continue
-            top[column] = group
-            width[group] += width[column]

@@ -6,12 +6,21 @@ of the work of all the steps to come would pay for it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from blocklp._cholesky.ordering import by_dissection, by_minimum_degree, dissection_work
+from blocklp._cholesky.ordering import (
+    QUICK,
+    THOROUGH,
+    by_dissection,
+    by_minimum_degree,
+    dense_nodes,
+    dissection_work,
+)
 from blocklp._cholesky.tree import Tree
 from blocklp._jit import Ints
 from blocklp._sparse import Matrix, as_matrix
@@ -20,19 +29,23 @@ from blocklp._starts.interior.standard import Standard
 from blocklp._structure.hierarchy import Hierarchy
 
 # A longer column stays a node, and the order decides when it goes. Fewer nodes make a step quicker.
-_LONG, _FAIRLY_LONG = 12, 5
-_PAYBACK = 10  # factorisations that a try is expected to save, of some forty
-_PER_TERM, _PER_EDGE = 1.0, 4
-
-Search = Generator[int, None, Tree]
+_LONG, _FAIRLY_LONG = 12, 4
+# The factorisations' worth of work, out of some forty, that a try is expected to save. Dissection
+# wins less often than another greedy order, but by more. A greedy try that fails halves the hope.
+_GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 6.0, 8.0, 0.95
+_PER_TERM, _PER_EDGE = 1.5, 5
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Reduction:
     kept: Ints
     graph: Matrix
-    tree: Tree
     terms: int
+
+
+@dataclass(frozen=True)
+class Analysis(Reduction):
+    tree: Tree
 
     @property
     def factor_work(self) -> float:
@@ -46,20 +59,21 @@ class Analysis:
 def analyse(form: Standard, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
     tries, length = _Tries(form), np.diff(form.matrix.indptr)
     is_long = length > _LONG
-    yield tries.keep(is_long)
-    greedy_work = yield from tries.run(by_minimum_degree(tries.graph, None, False))
-    if tries.would_pay(greedy_work):
-        yield from tries.run(by_minimum_degree(tries.graph, None, True))
-    if tries.would_pay(dissection_work(tries.graph)):
-        yield from tries.run(by_dissection(tries.graph))
-    if tries.would_pay(greedy_work) and (length[~is_long] > _FAIRLY_LONG).any():
-        yield tries.keep(length > _FAIRLY_LONG)
-        yield from tries.run(by_minimum_degree(tries.graph, None, False))
-    if hierarchy is not None and hierarchy.block_count > 1 and tries.would_pay(greedy_work):
+    usual = yield from tries.reduce(is_long)
+    work = yield from tries.run(usual, by_minimum_degree(usual.graph, True, QUICK))
+    if tries.would_pay(work):
+        wider = yield from tries.reduce(length > _FAIRLY_LONG)
+        yield from tries.run(wider, by_minimum_degree(wider.graph, False, QUICK))
+    if hierarchy is not None and hierarchy.block_count > 1 and tries.would_pay(work):
         row_stage, column_stage = _stages(form, hierarchy)
-        yield tries.keep(is_long | (column_stage > 0))
-        stage = np.concatenate((row_stage, column_stage[tries.kept]))
-        yield from tries.run(by_minimum_degree(tries.graph, stage, True))
+        bordered = yield from tries.reduce(is_long | (column_stage > 0))
+        stage = np.concatenate((row_stage, column_stage[bordered.kept]))
+        yield from tries.run(bordered, by_minimum_degree(bordered.graph, True, THOROUGH, stage))
+    if tries.would_pay(dissection_work(usual.graph), _DISSECTION_HOPE):
+        yield from tries.run(usual, by_dissection(usual.graph))
+    differs = (dense_nodes(usual.graph, QUICK) != dense_nodes(usual.graph, THOROUGH)).any()
+    if differs and tries.would_pay(2 * work):
+        yield from tries.run(usual, by_minimum_degree(usual.graph, True, THOROUGH))
     return tries.best
 
 
@@ -68,28 +82,36 @@ class _Tries:
 
     def __init__(self, form: Standard) -> None:
         self._columns, self._rows = as_matrix(form.matrix), as_matrix(form.matrix.tocsr())
+        self._least, self._hope = math.inf, _GREEDY_HOPE
 
-    def keep(self, is_kept: np.ndarray) -> int:
-        self.kept = np.flatnonzero(is_kept).astype(np.int32)
-        self.graph = reduced_graph(self._columns, self._rows, self.kept)
-        self._terms = term_count(self._columns, self.kept)
-        return _PER_EDGE * (self._terms + len(self._columns.index))
+    def reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:
+        kept = np.flatnonzero(is_kept).astype(np.int32)
+        graph, terms = (
+            reduced_graph(self._columns, self._rows, kept),
+            term_count(self._columns, kept),
+        )
+        yield _PER_EDGE * (terms + len(self._columns.index))
+        return Reduction(kept, graph, terms)
 
-    def run(self, search: Search) -> Generator[int, None, int]:
-        """Follow a search for an order of the graph, and return its work."""
+    def run(
+        self, reduction: Reduction, search: Generator[int, None, Tree]
+    ) -> Generator[int, None, int]:
+        """Follow a search for an order, keep it if it is the best, and return its work."""
         spent = 0
         try:
             while True:
                 spent += (work := next(search))
                 yield work
         except StopIteration as end:
-            found = Analysis(self.kept, self.graph, end.value, self._terms)
-        if not hasattr(self, "best") or found.work < self.best.work:
-            self.best = found
+            found = Analysis(reduction.kept, reduction.graph, reduction.terms, end.value)
+        if found.work > _SUCCESS * self._least:
+            self._hope /= 2
+        if found.work < self._least:
+            self.best, self._least = found, found.work
         return spent
 
-    def would_pay(self, work: float) -> bool:
-        return _PAYBACK * self.best.tree.factor_work > work
+    def would_pay(self, work: float, hope: float | None = None) -> bool:
+        return (hope or self._hope) * self.best.tree.factor_work > work
 
 
 def _stages(form: Standard, hierarchy: Hierarchy) -> tuple[Ints, Ints]:

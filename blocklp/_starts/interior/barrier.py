@@ -19,7 +19,7 @@ from blocklp._starts.interior.system import System, system_bytes
 from blocklp._structure.hierarchy import Hierarchy
 
 # Work, in nanoseconds, of the passes around a solve, and of setting up.
-_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 2, 14, 20_000
+_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 40_000
 _FORM_PER_ENTRY, _FORM_PER_VARIABLE = 40, 150
 _SETUP_STEPS = 1.5
 _MOST_CORRECTORS = 6
@@ -34,7 +34,8 @@ class Barrier:
 
     _progress: Progress
     _point: Point
-    _spare: Point
+    _spare: Point  # where the next iterate is written; never the best point
+    _other: Point
 
     def __init__(self, lp: Lp, hierarchy: Hierarchy | None, threads: int) -> None:
         self._lp, self._hierarchy, self._threads = lp, hierarchy, threads
@@ -68,10 +69,10 @@ class Barrier:
         progress.restart()
         while not (outcome := progress.outcome(system.state, self._point, self.steps, tolerance)):
             yield from self._stepper.find_direction(self._point)
-            point = self._point
-            if point is self._best:
-                self._point, self._spare = self._spare, point
-            lengths = self._stepper.move(point, self._point)
+            lengths = self._stepper.move(self._point, self._spare)
+            self._point, self._spare = self._spare, self._point
+            if self._spare is self._best:
+                self._spare, self._other = self._other, self._spare
             measure(system.state, self._point, *lengths)
             system.balance_leaks(*lengths)
             self.steps += 1
@@ -99,10 +100,10 @@ class Barrier:
     def _begin(self, tolerance: float) -> Iterator[int]:
         system = self._system = System(self._form, self._analysis, self._threads)
         stepper = self._stepper = Stepper(system, self._correctors, self._solve_work)
-        self._point, self._spare = system.new_point(), system.new_point()
+        self._point, self._spare, self._other = (system.new_point() for _ in range(3))
         self._progress = Progress(self._form)
         yield int(_SETUP_STEPS * 4 * self._solve_work)
-        yield from place_first(system, self._point, stepper.step, stepper.trial)
+        yield from place_first(system, self._point, stepper.step)
         self._note(tolerance)
         yield 3 * self._solve_work
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from blocklp._starts.interior import newton
-from blocklp._starts.interior.state import Point, add_multiple
+from blocklp._starts.interior.state import Point, Step, add_multiple
 from blocklp._starts.interior.system import System
 
 _LEAST_CENTRING = 1e-6
-_LONG_ENOUGH = 0.9  # steps that no corrector is spent on
-_STRETCH, _REACH = 1.5, 0.1  # a corrector aims at a step this many times as long, plus this
-_LOW, _HIGH = 0.1, 10.0  # products within these multiples of the target are left alone
+_LONG_ENOUGH = 0.8  # steps that no corrector is spent on
+_STRETCH, _REACH = 1.5, 0.25  # a corrector aims at a step this many times as long, plus this
+_LOW, _HIGH = 0.2, 5.0  # products within these multiples of the target are left alone
 _WORTHWHILE = 1.05  # a smaller gain in the product of the two lengths ends the correctors
 _BLOCKER_SHARE = 0.1  # of the mean product, that the pair which blocks a step is left with
 _SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
@@ -20,7 +23,7 @@ _SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
 class Stepper:
     def __init__(self, system: System, correctors: int, solve_work: int) -> None:
         self._system, self._correctors, self._solve_work = system, correctors, solve_work
-        self.step, self.trial = system.new_point(), system.new_point()
+        self.step = system.new_step()
         self._pairs = max(len(system.state.bound), 1)
 
     def find_direction(self, point: Point) -> Iterator[int]:
@@ -28,15 +31,17 @@ class Stepper:
         mu = state.complementarity / self._pairs
         yield from system.factor_at(point, mu)
         newton.aim_at_optimum(state, point, step)
-        system.correct(point, step, step, is_first=True)
+        system.find_correction(step, is_first=True)
+        system.add_correction(point, step, 1.0, 1.0)
         yield self._solve_work
-        shrinking = min(self._mean_after(point) / mu, 1.0) if mu > 0 else 0.0
+        shrinking = min(self._mean_after() / mu, 1.0) if mu > 0 else 0.0
         target = mu * max(shrinking**3, _LEAST_CENTRING)
         newton.aim_at_centre(state, point, step, target)
-        system.correct(point, step, step)
+        system.find_correction(step)
+        system.add_correction(point, step, 1.0, 1.0)
         yield self._solve_work
         for _ in range(self._correctors):
-            if min(_lengths(self.step)) > _LONG_ENOUGH:
+            if min(_lengths(step)) > _LONG_ENOUGH:
                 break
             gain = self._try_corrector(point, target)
             yield self._solve_work
@@ -46,17 +51,17 @@ class Stepper:
     def move(self, point: Point, out: Point) -> tuple[float, float]:
         """Write the next iterate, and return the primal and dual lengths of the step."""
         step, (primal, dual) = self.step, _lengths(self.step)
-        wanted = _BLOCKER_SHARE * self._mean_after(point)
+        wanted = _BLOCKER_SHARE * self._mean_after()
         primal_share = dual_share = 1.0
-        if step.primal_step < newton.NO_LIMIT:
+        if step.primal_limit < newton.NO_LIMIT:
             at = step.primal_blocker
             primal_share = _share(wanted, point.s[at] * (point.z[at] + dual * step.z[at]))
-        if step.dual_step < newton.NO_LIMIT:
+        if step.dual_limit < newton.NO_LIMIT:
             at = step.dual_blocker
             dual_share = _share(wanted, point.z[at] * (point.s[at] + primal * step.s[at]))
         primal, dual = (
-            min(primal_share * step.primal_step, 1.0),
-            min(dual_share * step.dual_step, 1.0),
+            min(primal_share * step.primal_limit, 1.0),
+            min(dual_share * step.dual_limit, 1.0),
         )
         add_multiple(out.x, point.x, primal, step.x)
         add_multiple(out.s, point.s, primal, step.s)
@@ -65,25 +70,27 @@ class Stepper:
         return primal, dual
 
     def _try_corrector(self, point: Point, target: float) -> float:
-        """Take the corrected direction if it is longer, and return by what factor."""
-        primal, dual = _lengths(self.step)
+        """Add the shares of a corrector that allow the longest steps. Returns the factor gained."""
+        system, step, (primal, dual) = self._system, self.step, _lengths(self.step)
         aims = min(_STRETCH * primal + _REACH, 1.0), min(_STRETCH * dual + _REACH, 1.0)
-        newton.aim_at_outliers(
-            self._system.state, point, self.step, *aims, _LOW * target, _HIGH * target
-        )
-        self._system.correct(point, self.step, self.trial)
-        new_primal, new_dual = _lengths(self.trial)
-        gain = new_primal * new_dual / max(primal * dual, 1e-300)
-        if gain >= 1.0:
-            self.step, self.trial = self.trial, self.step
-        return gain
+        newton.aim_at_outliers(system.state, point, step, *aims, _LOW * target, _HIGH * target)
+        system.find_correction(step)
+        lengths = np.ones((2, newton.SHARES))
+        newton.try_shares(system.state, point, step, lengths[0], lengths[1])
+        shares = 1.0 - lengths[:, ::-1].argmax(axis=1) / (newton.SHARES - 1)
+        if shares.any():
+            system.add_correction(point, step, shares[0], shares[1])
+        return math.prod(_lengths(step)) / max(primal * dual, 1e-300)
 
-    def _mean_after(self, point: Point) -> float:
-        return newton.products_after(point, self.step, *_lengths(self.step)) / self._pairs
+    def _mean_after(self) -> float:
+        """The mean of s z after the longest steps."""
+        step, (primal, dual) = self.step, _lengths(self.step)
+        change = primal * step.by_primal + dual * step.by_dual + primal * dual * step.by_both
+        return max(self._system.state.complementarity + change, 0.0) / self._pairs
 
 
-def _lengths(step: Point) -> tuple[float, float]:
-    return min(step.primal_step, 1.0), min(step.dual_step, 1.0)
+def _lengths(step: Step) -> tuple[float, float]:
+    return min(step.primal_limit, 1.0), min(step.dual_limit, 1.0)
 
 
 def _share(wanted: float, product: float) -> float:

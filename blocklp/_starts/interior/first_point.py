@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from blocklp._jit import Floats
-from blocklp._starts.interior.state import Point, measure
+from blocklp._starts.interior.state import Point, Step, measure
 from blocklp._starts.interior.system import System
 
 _FAR = 1e3  # times the largest x: a bound further off is left out of the averages
 
 
-def place_first(system: System, point: Point, zero: Point, step: Point) -> Iterator[int]:
-    """`zero` is all zeros, and `step` is scratch."""
+def place_first(system: System, point: Point, zero: Step) -> Iterator[int]:
+    """`point` and `zero` are all zeros."""
     state = system.state
     bounded, boxed = state.bounded, state.boxed
     point.x[:bounded] = np.maximum(state.bound[:bounded], 0.0)
@@ -22,11 +22,11 @@ def place_first(system: System, point: Point, zero: Point, step: Point) -> Itera
     point.s[:] = 1.0
     measure(state, point, 1.0, 1.0)
     yield from system.factor_unweighted()
-    system.correct(point, zero, step)
-    point.x[:] += step.x
+    system.find_correction(zero)
+    point.x[:] += state.change
     state.primal_residual[:] = 0.0
-    system.correct(point, zero, step, is_first=True)
-    point.y[:] = step.y
+    system.find_correction(zero, is_first=True)
+    point.y[:] = state.nodes
     measure(state, point, 1.0, 1.0)
     reduced = state.dual_residual
     z = np.concatenate((reduced[:bounded], np.maximum(-reduced[:boxed], 0.0)))

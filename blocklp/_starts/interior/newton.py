@@ -1,49 +1,51 @@
 """The passes of a Newton direction.
 
-Every solve adds to an earlier direction, and its right side includes what that direction left
-unmet in the equations. So each corrector is also a step of iterative refinement.
+Every solve finds a correction to the direction so far, and its right side includes what that
+direction left unmet in the equations. So each corrector is also a step of iterative refinement.
+The correction is `state.change` for x and `state.nodes` for y; those of s and z follow from them.
 """
 
 from __future__ import annotations
 
-from blocklp._jit import Floats, kernel
-from blocklp._starts.interior.state import Point, State
+from blocklp._jit import Floats, inline, kernel
+from blocklp._starts.interior.state import Point, State, Step
 
-NO_LIMIT = 1e30
+NO_LIMIT = 2.0  # a step that could be this long is not held back by any pair
+SHARES = 5  # of a correction that are tried, from none to all
 
 
 @kernel
-def aim_at_optimum(state: State, point: Point, base: Point) -> None:
-    """Make `base` the direction that only closes the bounds' residuals, and push s z to zero."""
-    base.x.fill(0.0)
-    base.y.fill(0.0)
-    base.z.fill(0.0)
-    base.unmet.fill(0.0)
+def aim_at_optimum(state: State, point: Point, step: Step) -> None:
+    """Begin a direction that only closes the bounds' residuals, and push s z to zero."""
+    step.x.fill(0.0)
+    step.y.fill(0.0)
+    step.z.fill(0.0)
+    step.unmet.fill(0.0)
     for pair in range(len(point.z)):
-        base.s[pair] = state.bound_residual[pair]
-        state.push[pair] = -point.z[pair] - state.ratio[pair] * state.bound_residual[pair]
+        residual = step.s[pair] = state.bound_residual[pair]
+        state.push[pair] = -point.z[pair] - state.ratio[pair] * residual
 
 
 @kernel
-def aim_at_centre(state: State, point: Point, base: Point, target: float) -> None:
+def aim_at_centre(state: State, point: Point, step: Step, target: float) -> None:
     """Mehrotra's corrector."""
     for pair in range(len(point.z)):
-        state.push[pair] = (target - base.s[pair] * base.z[pair]) / point.s[pair]
+        state.push[pair] = (target - step.s[pair] * step.z[pair]) / point.s[pair]
 
 
 @kernel
 def aim_at_outliers(
-    state: State, point: Point, base: Point, primal: float, dual: float, low: float, high: float
+    state: State, point: Point, step: Step, primal: float, dual: float, low: float, high: float
 ) -> None:
     """Gondzio's corrector: bring the products after steps of these lengths between two limits."""
     for pair in range(len(point.z)):
         s = point.s[pair]
-        product = (s + primal * base.s[pair]) * (point.z[pair] + dual * base.z[pair])
+        product = (s + primal * step.s[pair]) * (point.z[pair] + dual * step.z[pair])
         state.push[pair] = max(min(max(product, low), high) - product, -high) / s
 
 
 @kernel
-def gather_right_side(state: State, base: Point, is_first: bool) -> None:
+def gather_right_side(state: State, step: Step, is_first: bool) -> None:
     matrix, nodes, change, push = state.matrix, state.nodes, state.change, state.push
     for i in range(len(nodes)):
         nodes[i] = state.primal_residual[i]
@@ -54,45 +56,78 @@ def gather_right_side(state: State, base: Point, is_first: bool) -> None:
         if is_first:
             force -= state.dual_residual[j]
         change[j] = force
-        move = base.x[j] + state.theta[j] * force
+        move = step.x[j] + state.theta[j] * force
         for at in range(matrix.start[j], matrix.start[j + 1]):
             nodes[matrix.index[at]] -= matrix.value[at] * move
     for k in range(len(state.kept)):
-        nodes[state.kept_node[k]] = -base.unmet[k] - change[state.kept[k]]
+        nodes[state.kept_node[k]] = -step.unmet[k] - change[state.kept[k]]
 
 
 @kernel
-def spread_solution(state: State, point: Point, base: Point, out: Point, shift: Floats) -> None:
-    """`out` is `base` plus the correction that the solved nodes stand for."""
+def spread_solution(state: State, shift: Floats) -> None:
+    """Turn the solved nodes into the correction of x, and leave them as that of y."""
     matrix, nodes, change, k = state.matrix, state.nodes, state.change, 0
-    for i in range(len(nodes)):
-        out.y[i] = base.y[i] + nodes[i]
+    next_kept = state.kept[0] if len(state.kept) else -1
     for j in range(len(change)):
         force = change[j]
         for at in range(matrix.start[j], matrix.start[j + 1]):
             force += matrix.value[at] * nodes[matrix.index[at]]
-        move = state.theta[j] * force
-        if k < len(state.kept) and state.kept[k] == j:
+        change[j] = state.theta[j] * force
+        if j == next_kept:
             node = state.kept_node[k]
-            move, out.y[node] = nodes[node], 0.0
-            out.unmet[k] = base.unmet[k] + force + shift[node] * move
+            state.unmet_change[k] = force + shift[node] * nodes[node]
+            change[j], nodes[node] = nodes[node], 0.0
             k += 1
-        change[j], out.x[j] = move, base.x[j] + move
-    primal = dual = NO_LIMIT
-    for pair in range(len(point.z)):
-        move = change[pair] if pair < state.bounded else -change[pair - state.bounded]
-        ds = out.s[pair] = base.s[pair] + move
-        dz = out.z[pair] = base.z[pair] + state.push[pair] - state.ratio[pair] * move
-        if point.s[pair] + primal * ds < 0.0:
-            primal, out.primal_blocker = -point.s[pair] / ds, pair
-        if point.z[pair] + dual * dz < 0.0:
-            dual, out.dual_blocker = -point.z[pair] / dz, pair
-    out.primal_step, out.dual_step = primal, dual
+            next_kept = state.kept[k] if k < len(state.kept) else -1
+
+
+@inline
+def _pair_change(state: State, pair: int) -> tuple[float, float]:
+    move = state.change[pair] if pair < state.bounded else -state.change[pair - state.bounded]
+    return move, state.push[pair] - state.ratio[pair] * move
 
 
 @kernel
-def products_after(point: Point, step: Point, primal: float, dual: float) -> float:
-    total = 0.0
+def _shorten(lengths: Floats, value: float, slope: float, change: float) -> float:
+    """Apply one pair's limit to the length that each share allows. Returns the longest."""
+    longest = 0.0
+    for share in range(SHARES):
+        total = slope + change * share * (1.0 / (SHARES - 1))
+        if value + lengths[share] * total < 0.0:
+            lengths[share] = -value / total
+        longest = max(longest, lengths[share])
+    return longest
+
+
+@kernel
+def try_shares(state: State, point: Point, step: Step, primal: Floats, dual: Floats) -> None:
+    """Shorten the step lengths to what each share of the correction would allow."""
+    longest_primal = longest_dual = 1.0
     for pair in range(len(point.z)):
-        total += (point.s[pair] + primal * step.s[pair]) * (point.z[pair] + dual * step.z[pair])
-    return total
+        s, z, ds, dz = point.s[pair], point.z[pair], step.s[pair], step.z[pair]
+        more_s, more_z = _pair_change(state, pair)
+        if s + longest_primal * min(ds, ds + more_s) < 0.0:
+            longest_primal = _shorten(primal, s, ds, more_s)
+        if z + longest_dual * min(dz, dz + more_z) < 0.0:
+            longest_dual = _shorten(dual, z, dz, more_z)
+
+
+@kernel
+def add_to_pairs(
+    state: State, point: Point, step: Step, primal_share: float, dual_share: float
+) -> None:
+    """Add shares of the correction to s and z, and measure the direction that results."""
+    primal = dual = NO_LIMIT
+    by_primal = by_dual = by_both = 0.0
+    for pair in range(len(point.z)):
+        s, z = point.s[pair], point.z[pair]
+        more_s, more_z = _pair_change(state, pair)
+        ds, dz = step.s[pair] + primal_share * more_s, step.z[pair] + dual_share * more_z
+        step.s[pair], step.z[pair] = ds, dz
+        by_primal, by_dual, by_both = by_primal + ds * z, by_dual + s * dz, by_both + ds * dz
+        if s + primal * ds < 0.0:
+            primal, step.primal_blocker = -s / ds, pair
+        if z + dual * dz < 0.0:
+            dual, step.dual_blocker = -z / dz, pair
+    step.primal_limit, step.dual_limit = primal, dual
+    step.by_primal, step.by_dual, step.by_both = by_primal, by_dual, by_both

@@ -11,7 +11,8 @@ from blocklp._starts.interior.state import Point, State
 
 _MOST_STEPS = 400
 _PATIENCE, _LATE_PATIENCE, _LATE = 20, 6, 1e-6  # steps without progress; fewer at a small error
-_PROGRESS = 0.7  # the factor by which the product of the three errors must fall
+_PROGRESS = 0.7  # the factor by which the largest error, or the product of the three, must fall
+_ROUGH = 1e-2  # a stall at a larger error is put down to the LP, not to rounding
 _RAY = 1e4  # an objective this many times what the other side can account for means a ray
 
 
@@ -22,7 +23,7 @@ class Progress:
         # Objectives under 1 in the user's units count as 1, unless typical terms are smaller too.
         self._least_objective = min(1.0, 1.0 / form.objective_unit)
         self.error = self.infeasibility = self.least_error = self._least_merit = math.inf
-        self._idle = 0
+        self._milestone, self._idle = math.inf, 0
 
     def note(self, state: State, tolerance: float) -> bool:
         """Take in a measured iterate, and say whether it is the best so far."""
@@ -30,7 +31,7 @@ class Progress:
         size = 1.0 + max(self._rhs, min(self._bound, state.largest_x))
         errors = state.primal_error / size, state.dual_error / (1.0 + self._cost)
         gap = max(abs(primal - dual), state.complementarity)
-        self.infeasibility = errors[0]
+        self.infeasibility, self._dual_infeasibility = errors
         self.error = max(*errors, gap / (self._least_objective + (abs(primal) + abs(dual)) / 2))
         if not math.isfinite(primal + dual + state.complementarity + self.error):
             self.error = math.inf
@@ -39,6 +40,8 @@ class Progress:
         self._idle += 1
         if merit < _PROGRESS * self._least_merit:
             self._least_merit, self._idle = merit, 0
+        if self.error < _PROGRESS * self._milestone:
+            self._milestone, self._idle = self.error, 0
         is_best = self.error <= self.least_error
         self.least_error = min(self.least_error, self.error)
         return is_best
@@ -56,7 +59,12 @@ class Progress:
         if _is_primal_ray(state, point):
             return "unbounded"
         patience = _LATE_PATIENCE if self.least_error < _LATE else _PATIENCE
-        return "stalled" if self._idle >= patience or steps >= _MOST_STEPS else ""
+        if self._idle < patience and steps < _MOST_STEPS:
+            return ""
+        # Only what is still infeasible lets the dual objective pass the primal one.
+        if self.least_error > _ROUGH and state.dual_objective > state.primal_objective:
+            return "infeasible" if self.infeasibility > self._dual_infeasibility else "unbounded"
+        return "stalled"
 
 
 def _largest(values: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from blocklp._sparse import Matrix, as_matrix
 
 _PASSES = 6  # each halves the exponent of what is still unbalanced
 _SAMPLE = 4096  # enough values to tell a typical size
-_FAR = 1e9  # larger bounds mostly stand for infinity
+_FARB = 1e4  # times the values that x must reach: larger bounds mostly stand for infinity
 
 
 def balanced_scales(matrix: csc_array) -> tuple[Floats, Floats]:
@@ -26,10 +26,16 @@ def balanced_scales(matrix: csc_array) -> tuple[Floats, Floats]:
 def typical(values: Floats) -> float:
     """The median size of the nonzeros."""
     sizes = np.abs(values[values != 0])
-    if (sizes < _FAR).any():
-        sizes = sizes[sizes < _FAR]
     sizes = np.sort(sizes[:: 1 + len(sizes) // _SAMPLE])
     return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
+
+
+def typical_value(rhs: Floats, lower: Floats, upper: Floats) -> float:
+    """The size to expect of x. Only what keeps x from zero is sure to say anything about it."""
+    forcing = np.concatenate((rhs, lower[lower > 0], upper[upper < 0]))
+    far = _FARB * typical(forcing)
+    bounds = np.concatenate((lower[lower < 0], upper[upper > 0]))
+    return typical(np.concatenate((forcing, bounds[np.abs(bounds) < far])))
 
 
 @kernel

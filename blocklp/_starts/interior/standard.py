@@ -14,7 +14,7 @@ from scipy.sparse import csc_array
 
 from blocklp._jit import Floats
 from blocklp._lp import Lp
-from blocklp._starts.interior.scaling import balanced_scales, typical
+from blocklp._starts.interior.scaling import balanced_scales, typical, typical_value
 
 _SORTED_LENGTHS = 12  # short columns are grouped by length, so that their loops are predictable
 
@@ -63,7 +63,7 @@ def standard_form(lp: Lp) -> Standard:
     lower, upper = (lower / scale)[order[:bounded]], (upper / scale)[order[:boxed]]
     rhs *= row_scale
 
-    size, price = typical(np.concatenate((rhs, lower, upper))), typical(cost)
+    size, price = typical_value(rhs, lower, upper), typical(cost)
     return Standard(
         matrix,
         rhs / size,

@@ -15,17 +15,27 @@ _ROUNDING = 1e-14  # of a far bound's slack, which says nothing about x
 
 
 class Point(Struct):
-    """An iterate, or a direction."""
+    x: Floats
+    y: Floats
+    s: Floats
+    z: Floats
+
+
+class Step(Struct):
+    """A direction."""
 
     x: Floats
     y: Floats
     s: Floats
     z: Floats
-    unmet: Floats  # for a direction, what each kept column's dual equation still lacks
-    primal_step: float  # the longest that keeps s positive
-    dual_step: float
+    unmet: Floats  # what each kept column's dual equation still lacks
+    primal_limit: float  # the longest step that keeps s positive
+    dual_limit: float
     primal_blocker: int  # the pair that sets that limit
     dual_blocker: int
+    by_primal: float  # the sum of s z changes by this times the primal length
+    by_dual: float
+    by_both: float
 
 
 class State(Struct):
@@ -45,6 +55,7 @@ class State(Struct):
     theta: Floats  # by variable, zero if kept; and then a one
     push: Floats  # by pair: the wanted change of s z, over s
     change: Floats  # by variable
+    unmet_change: Floats
     nodes: Floats  # a right side, and then its solution
 
     primal_error: float
@@ -102,3 +113,10 @@ def measure(state: State, point: Point, primal_step: float, dual_step: float) ->
 def add_multiple(out: Floats, base: Floats, multiple: float, step: Floats) -> None:
     for i in range(len(out)):
         out[i] = base[i] + multiple * step[i]
+
+
+@kernel
+def accumulate_multiple(out: Floats, multiple: float, step: Floats) -> None:
+    """Unlike `add_multiple` onto its own base, this runs in vector instructions."""
+    for i in range(len(out)):
+        out[i] += multiple * step[i]

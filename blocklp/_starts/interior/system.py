@@ -12,10 +12,10 @@ from blocklp._cholesky.tree import inverse
 from blocklp._jit import Floats, kernel
 from blocklp._sparse import Matrix
 from blocklp._starts.interior.analysis import Analysis
-from blocklp._starts.interior.newton import gather_right_side, spread_solution
+from blocklp._starts.interior.newton import add_to_pairs, gather_right_side, spread_solution
 from blocklp._starts.interior.reduced import reduced_terms
 from blocklp._starts.interior.standard import Standard
-from blocklp._starts.interior.state import Point, State
+from blocklp._starts.interior.state import Point, State, Step, accumulate_multiple
 
 # Regularisation trades rounding errors in the primal equations against misses in the dual ones.
 # The first three are relative to the size of y over that of x.
@@ -28,7 +28,7 @@ _FIRST_DUAL = 1e-8  # for the least squares problems of the first point
 
 
 def system_bytes(form: Standard, analysis: Analysis) -> int:
-    vectors = 40 * form.matrix.shape[1] + 24 * analysis.graph.line_count
+    vectors = 32 * form.matrix.shape[1] + 24 * analysis.graph.line_count
     return layout_bytes(analysis.tree) + 16 * analysis.terms + 4 * form.matrix.nnz + 8 * vectors
 
 
@@ -46,6 +46,7 @@ class System:
         state.rhs[self.row_node] = form.rhs
         state.dual_residual, state.change = np.zeros((2, columns))
         state.bound_residual, state.ratio, state.push = np.zeros((3, len(state.bound)))
+        state.unmet_change = np.zeros(len(state.kept))
         node_of = np.full(columns, -1, np.int32)
         node_of[state.kept] = state.kept_node
         terms = reduced_terms(matrix, node_of, analysis.terms)
@@ -55,10 +56,15 @@ class System:
         self.solves = 0
 
     def new_point(self) -> Point:
+        return Point(**self._vectors())
+
+    def new_step(self) -> Step:
+        return Step(**self._vectors(), unmet=np.zeros(len(self.state.kept)))
+
+    def _vectors(self) -> dict[str, Floats]:
         state = self.state
-        s, z = np.zeros((2, len(state.bound)))
-        x, y, unmet = (np.zeros(len(like)) for like in (state.cost, state.rhs, state.kept))
-        return Point(x=x, y=y, s=s, z=z, unmet=unmet)
+        likes = {"x": state.cost, "y": state.rhs, "s": state.bound, "z": state.bound}
+        return {name: np.zeros(len(like)) for name, like in likes.items()}
 
     def factor_unweighted(self) -> Iterator[int]:
         state = self.state
@@ -89,12 +95,20 @@ class System:
             wanted = self._primal_regularisation * (change if primal > dual else 1 / change)
             self._primal_regularisation = min(max(wanted, _PRIMAL_RANGE[0]), _PRIMAL_RANGE[1])
 
-    def correct(self, point: Point, base: Point, out: Point, is_first: bool = False) -> None:
-        """Add to `base` the answer to `state.push`, and if it is the first to the dual residual."""
-        gather_right_side(self.state, base, is_first)
+    def find_correction(self, step: Step, is_first: bool = False) -> None:
+        """Answer `state.push` and what `step` leaves unmet; if first, the dual residual too."""
+        gather_right_side(self.state, step, is_first)
         self._factor.solve(self._nodes)
-        spread_solution(self.state, point, base, out, self._shift)
+        spread_solution(self.state, self._shift)
         self.solves += 1
+
+    def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
+        """Add these shares of the correction's primal and dual parts."""
+        state = self.state
+        accumulate_multiple(step.x, primal, state.change)
+        accumulate_multiple(step.y, dual, self._nodes)
+        accumulate_multiple(step.unmet, dual, state.unmet_change)
+        add_to_pairs(state, point, step, primal, dual)
 
 
 @kernel

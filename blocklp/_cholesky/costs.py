@@ -1,0 +1,20 @@
+"""The work of the parts of a factorisation and of a solve, in about nanoseconds."""
+
+from __future__ import annotations
+
+from blocklp._jit import inline
+
+PER_FLOP = 0.028  # in BLAS
+PER_SCATTERED = 0.7  # entry of an update, added to its target
+PER_ROW = 10.0  # of a supernode
+PER_STORED = 4.0  # entry
+SOLVE_PER_STORED, SOLVE_PER_ROW, SOLVE_PER_SUPERNODE = 1.2, 1.0, 8.0
+SOLVES = 4  # for each factorisation, as the choice of supernodes and of an order assumes
+PER_ZERO = PER_STORED + SOLVES * SOLVE_PER_STORED
+
+
+@inline
+def per_supernode(below: int) -> float:
+    """What a supernode with this many rows under it costs in a step, whatever its width."""
+    per_row = PER_SCATTERED * below / 2 + PER_ROW + SOLVES * SOLVE_PER_ROW
+    return below * per_row + SOLVES * SOLVE_PER_SUPERNODE
