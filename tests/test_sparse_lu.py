@@ -21,11 +21,23 @@ def random_strip(rng):
     return dense.astype(float)
 
 
+def bordered_strip(rng):
+    """Cycles, which have no singletons, under a few long lines and candidates that cancel."""
+    size = rng.integers(250, 400)
+    signs = rng.choice([-1.0, 1.0], (size, size))
+    dense = np.eye(size) + signs * np.eye(size)[rng.permutation(size)]
+    for side in (dense, dense.T):
+        long = rng.integers(size, size=rng.integers(1, 12))
+        side[long] = signs[long] * (rng.random((len(long), size)) < 0.9)
+    return dense[: size - rng.integers(3)]
+
+
 @pytest.mark.parametrize("with_outer", [False, True])
-def test_kept_part_has_full_rank_and_both_solves_invert_it(with_outer):
+@pytest.mark.parametrize(("new_strip", "count"), [(random_strip, 300), (bordered_strip, 12)])
+def test_kept_part_has_full_rank_and_both_solves_invert_it(with_outer, new_strip, count):
     rng, lu, scratch = np.random.default_rng(0), SparseLu(), LuScratch()
-    for _ in range(300):
-        dense = random_strip(rng)
+    for _ in range(count):
+        dense = new_strip(rng)
         role = rng.integers(0, (OUTER if with_outer else SHARED) + 1, len(dense)).astype(np.int8)
         strip = Strip(lines=as_matrix(sp.csc_array(dense)), role=role, threshold=0.1)
         strip.pivot_line, strip.pivot_candidate = np.zeros((2, len(dense)), np.int32)

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+from blocklp._factor.end_blocks.sparse_finish import finish_dense
+from blocklp._factor.end_blocks.sparse_lines import (
+    NO_MAP,
+    SPARE,
+    drop_pivoted,
+    find_entry,
+    map_line,
+    update_line,
+    update_long_line,
+)
 from blocklp._factor.end_blocks.sparse_scratch import (
     ACTIVE,
     ActiveSide,
     LuScratch,
-    note_upper_entry,
     reserve_upper_entries,
     take_pivot,
     write_upper_column,
@@ -14,13 +23,15 @@ from blocklp._factor.end_blocks.sparse_scratch import (
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu, close_line, push, reserve
 from blocklp._factor.end_blocks.strip import OUTER, SMALLEST_PIVOT, Strip
 from blocklp._jit import inline, kernel
-from blocklp._sparse import TINY, grown_floats, grown_ints
+from blocklp._sparse import grown_floats, grown_ints
 
 SEARCH_LIMIT = 4  # lines and candidates to look at once a pivot is in hand
 DENSE_FILL = 0.35  # from here on, vectorised elimination beats index chasing
 DENSE_SIZE = 12
-SPARE = 4
 UNLISTED = -2
+# A map of a line's entries costs memory for every candidate, so only a few long lines get one.
+SHORTEST_MAPPED = 48
+MAPS_PER_ENTRY = 8
 
 
 @inline
@@ -46,37 +57,12 @@ def _unlink(side: ActiveSide, member: int) -> None:
     side.before[member] = UNLISTED
 
 
-@inline
-def _drop(side: ActiveSide, member: int, entry: int) -> None:
-    at = side.start[member]
-    while side.index[at] != entry:
-        at += 1
-    side.count[member] -= 1
-    side.index[at] = side.index[side.start[member] + side.count[member]]
-
-
-@kernel
-def _move_to_end(
-    scratch: LuScratch, side: ActiveSide, member: int, more: int, valued: bool
-) -> None:
-    old, start, count = side.start[member], side.used, side.count[member]
-    side.used += count + more + count // 2 + SPARE
-    side.index = grown_ints(side, side.index, side.used)
-    for k in range(count):
-        side.index[start + k] = side.index[old + k]
-    if valued:
-        scratch.value = grown_floats(scratch, scratch.value, side.used)
-        for k in range(count):
-            scratch.value[start + k] = scratch.value[old + k]
-    side.start[member], side.limit[member] = start, side.used
-
-
 @kernel
 def eliminate_nucleus(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
     line_count, width, entries = _load(strip, scratch)
     while line_count > 0 and entries > 0 and not 0 < strip.work_limit < strip.work:
         if line_count >= DENSE_SIZE and entries > DENSE_FILL * line_count * width:
-            _finish_dense(lu, strip, scratch)
+            finish_dense(lu, strip, scratch)
             return
         line, candidate = _find_pivot(strip, scratch, max(line_count, width))
         if line < 0:
@@ -98,7 +84,7 @@ def _load(strip: Strip, scratch: LuScratch) -> tuple[int, int, int]:
             candidates.start[candidate] = candidates.used
             candidates.used += candidates.count[candidate] + SPARE
             candidates.limit[candidate] = candidates.used
-            candidates.count[candidate] = 0
+            candidates.count[candidate] = scratch.pivoted[candidate] = 0
             scratch.seen[candidate] = -1
     room = entries + SPARE * (source.line_count - strip.rank)
     candidates.index = grown_ints(candidates, candidates.index, candidates.used)
@@ -121,12 +107,13 @@ def _load(strip: Strip, scratch: LuScratch) -> tuple[int, int, int]:
                 candidates.count[candidate] += 1
         lines.count[line] = place - lines.used
         lines.limit[line] = lines.used = place + SPARE
-        scratch.largest[line], scratch.upper_first[line] = -1.0, -1
+        scratch.largest[line], scratch.upper_first[line], scratch.map_start[line] = -1.0, -1, NO_MAP
         _link(lines, line)
     for candidate in range(source.width):
         candidates.before[candidate] = UNLISTED
         if candidates.position[candidate] == ACTIVE and scratch.role[candidate] != OUTER:
             _link(candidates, candidate)
+    scratch.maps_used, scratch.maps_allowed = 0, MAPS_PER_ENTRY * (entries + source.width)
     strip.work += 4 * entries
     return line_count, width, entries
 
@@ -168,14 +155,14 @@ def _find_pivot(strip: Strip, scratch: LuScratch, longest: int) -> tuple[int, in
             line = following
         candidate = candidates.first[count]
         while candidate >= 0:
+            if scratch.pivoted[candidate]:
+                drop_pivoted(scratch, candidate)
             start, following = candidates.start[candidate], candidates.after[candidate]
             for line in candidates.index[start : start + count]:
                 cost = (count - 1) * (lines.count[line] - 1)
                 if cost < best:
-                    at = lines.start[line]
-                    while lines.index[at] != candidate:
-                        at += 1
-                    if abs(scratch.value[at]) >= _least_pivot(strip, scratch, line):
+                    size = abs(scratch.value[find_entry(scratch, line, candidate)])
+                    if size >= _least_pivot(strip, scratch, line):
                         best, best_line, best_candidate = cost, line, candidate
             if best_line < 0:
                 _unlink(candidates, candidate)
@@ -191,9 +178,7 @@ def _eliminate(lu: SparseLu, strip: Strip, scratch: LuScratch, line: int, candid
     """Take one pivot. Returns the change in the number of active entries."""
     lines, candidates, lower = scratch.lines, scratch.candidates, lu.lower
     start, count, lower_start = lines.start[line], lines.count[line], lower.used
-    found = start
-    while lines.index[found] != candidate:
-        found += 1
+    found = find_entry(scratch, line, candidate)
     position = take_pivot(lu, strip, scratch, line, candidate, scratch.value[found])
     write_upper_column(lu, strip, scratch, position)
     _unlink(lines, line)
@@ -201,20 +186,28 @@ def _eliminate(lu: SparseLu, strip: Strip, scratch: LuScratch, line: int, candid
     for at in range(start, start + count):
         other = lines.index[at]
         _unlink(candidates, other)
-        _drop(candidates, other, line)
+        candidates.count[other] -= 1
+        scratch.pivoted[other] += 1
         if at != found:
             scratch.multiplier[other] = scratch.value[at] * lu.inverse_diagonal[position]
             push(lower, other, scratch.multiplier[other])
     close_line(lower, position, lower_start)
-    change = -count
+    change, width = -count, strip.lines.width
+    drop_pivoted(scratch, candidate)
     reserve_upper_entries(scratch, candidates.count[candidate])
     for k in range(candidates.count[candidate]):
         other = candidates.index[candidates.start[candidate] + k]
         _unlink(lines, other)
         change -= lines.count[other]
-        _update_line(lu, scratch, other, candidate, position)
+        if lines.count[other] > SHORTEST_MAPPED * count and scratch.map_start[other] == NO_MAP:
+            map_line(scratch, other, width)
+        if scratch.map_start[other] == NO_MAP:
+            update_line(lu, scratch, other, candidate, position)
+            strip.work += 12 + 2 * (count + lines.count[other])
+        else:
+            update_long_line(lu, scratch, other, candidate, position)
+            strip.work += 12 + 4 * count
         change += lines.count[other]
-        strip.work += 12 + 2 * (count + lines.count[other])
         _link(lines, other)
     for other in lower.index[lower_start : lower.used]:
         scratch.multiplier[other] = 0.0
@@ -222,108 +215,3 @@ def _eliminate(lu: SparseLu, strip: Strip, scratch: LuScratch, line: int, candid
             _link(candidates, other)
     strip.work += 60 + 12 * count
     return change
-
-
-@kernel
-def _update_line(lu: SparseLu, scratch: LuScratch, line: int, pivot: int, position: int) -> None:
-    """Move the line's entry at the pivot candidate to U, and subtract the pivot line."""
-    lines, candidates, lower = scratch.lines, scratch.candidates, lu.lower
-    start = at = lines.start[line]
-    end = start + lines.count[line] - 1
-    while lines.index[at] != pivot:
-        at += 1
-    factor = scratch.value[at]
-    stamp = scratch.upper_used
-    note_upper_entry(scratch, line, position, factor)
-    lines.index[at], scratch.value[at] = lines.index[end], scratch.value[end]
-    scratch.largest[line] = -1.0
-    fill = lower.used - lower.start[position]
-    at = start if fill else end
-    while at < end:
-        candidate = lines.index[at]
-        multiplier = scratch.multiplier[candidate]
-        fill -= multiplier != 0.0
-        scratch.seen[candidate] = stamp
-        value = scratch.value[at] = scratch.value[at] - factor * multiplier
-        if abs(value) <= TINY and multiplier != 0.0:
-            end -= 1
-            lines.index[at], scratch.value[at] = lines.index[end], scratch.value[end]
-            _drop(candidates, candidate, line)
-        else:
-            at += 1
-    lines.count[line] = end - start
-    if fill == 0:
-        return
-    if end + fill > lines.limit[line]:
-        _move_to_end(scratch, lines, line, fill, True)
-    end = lines.start[line] + lines.count[line]
-    for at in range(lower.start[position], lower.used):
-        candidate = lower.index[at]
-        if scratch.seen[candidate] != stamp:
-            lines.index[end], scratch.value[end] = candidate, -factor * lower.value[at]
-            end += 1
-            count = candidates.count[candidate]
-            if candidates.start[candidate] + count == candidates.limit[candidate]:
-                _move_to_end(scratch, candidates, candidate, 1, False)
-            candidates.index[candidates.start[candidate] + count] = line
-            candidates.count[candidate] = count + 1
-    lines.count[line] = end - lines.start[line]
-
-
-@kernel
-def _gather_dense(strip: Strip, scratch: LuScratch) -> tuple[int, int]:
-    """Copy the active part to `dense`, line after line. Returns its numbers of lines and places."""
-    lines, candidates = scratch.lines, scratch.candidates
-    line_count = width = 0
-    for candidate in range(strip.lines.width):
-        if candidates.position[candidate] == ACTIVE and candidates.count[candidate] > 0:
-            candidates.members[width], scratch.seen[candidate] = candidate, width
-            width += 1
-    for line in range(strip.lines.line_count):
-        lines.members[line_count] = line
-        line_count += lines.position[line] == ACTIVE and lines.count[line] > 0
-    scratch.dense = grown_floats(scratch, scratch.dense, line_count * width)
-    scratch.dense[: line_count * width].fill(0.0)
-    for k, line in enumerate(lines.members[:line_count]):
-        for at in range(lines.start[line], lines.start[line] + lines.count[line]):
-            scratch.dense[k * width + scratch.seen[lines.index[at]]] = scratch.value[at]
-    return line_count, width
-
-
-@kernel
-def _finish_dense(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
-    """Gaussian elimination with partial pivoting. The live places shrink from the right."""
-    line_count, width = _gather_dense(strip, scratch)
-    members, dense, lower, live = scratch.candidates.members, scratch.dense, lu.lower, width
-    for k in range(line_count):
-        line, values = scratch.lines.members[k], dense[k * width : k * width + live]
-        found, size, largest = -1, SMALLEST_PIVOT, 0.0
-        for at in range(live):
-            largest = max(largest, abs(values[at]))
-            if abs(values[at]) > size and scratch.role[members[at]] != OUTER:
-                found, size = at, abs(values[at])
-        if found < 0 or size < strip.threshold * largest:
-            continue
-        position = take_pivot(lu, strip, scratch, line, members[found], values[found])
-        write_upper_column(lu, strip, scratch, position)
-        live -= 1
-        members[found], values[found] = members[live], values[live]
-        lower_start = lower.used
-        reserve(lower, live)
-        for at in range(live):
-            values[at] *= lu.inverse_diagonal[position]
-            if abs(values[at]) > TINY:
-                push(lower, members[at], values[at])
-        close_line(lower, position, lower_start)
-        reserve_upper_entries(scratch, line_count)
-        for later in range(k + 1, line_count):
-            target = dense[later * width : (later + 1) * width]
-            factor = target[found]
-            target[found] = target[live]
-            if abs(factor) > TINY:
-                note_upper_entry(scratch, scratch.lines.members[later], position, factor)
-                for at in range(live):
-                    target[at] -= factor * values[at]
-                strip.work += 8 + live // 6
-        if 0 < strip.work_limit < strip.work:
-            return

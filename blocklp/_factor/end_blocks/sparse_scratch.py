@@ -39,6 +39,12 @@ class LuScratch(Struct):
     multiplier: Floats  # the pivot line, scattered
     seen: Ints
     singleton_count: int
+    pivoted: Ints  # by candidate: the lines that it still lists, beside `count`, after their pivot
+    # For a long line, `maps[map_start[line] + candidate]` says which of its entries that is.
+    map_start: Ints
+    maps: Ints
+    maps_used: int
+    maps_allowed: int
     # Entries of U that elimination has computed, chained by line until the line gets its pivot.
     upper_first: Ints
     upper_next: Ints
@@ -67,6 +73,7 @@ def prepare(scratch: LuScratch, strip: Strip) -> None:
         scratch.candidates = _new_side(scratch, capacity)
         scratch.largest, scratch.multiplier = floats(scratch, capacity), floats(scratch, capacity)
         scratch.seen, scratch.upper_first = ints(scratch, capacity), ints(scratch, capacity)
+        scratch.pivoted, scratch.map_start = ints(scratch, capacity), ints(scratch, capacity)
         scratch.role = flags(scratch, capacity)
     scratch.lines.position[:line_count].fill(ACTIVE)
     scratch.candidates.position[:width].fill(ACTIVE)
