@@ -38,7 +38,13 @@ from blocklp._simplex.state import (
     violation,
 )
 from blocklp._simplex.tournament import expect_changes, set_merit, winner, winner_near
-from blocklp._simplex.values import apply_bounds, compute_duals, compute_primal, prepare_pricing
+from blocklp._simplex.values import (
+    apply_bounds,
+    compute_duals,
+    compute_primal,
+    prepare_pricing,
+    refine_primal,
+)
 from blocklp._sparse import accumulate, append, clear
 
 PERTURBATION = 5.0  # in dual tolerances
@@ -75,7 +81,7 @@ def start_dual(s: Simplex) -> None:
     if s.has_parked:
         _park_distant(s)
     prepare_pricing(s)
-    _make_dual_feasible(s)
+    _make_dual_feasible(s, s.stage == DUAL_PHASE_2)
 
 
 @kernel
@@ -100,7 +106,7 @@ def start_dual_phase_2(s: Simplex) -> None:
     apply_bounds(s)
     prepare_pricing(s)
     compute_duals(s)
-    _make_dual_feasible(s)
+    _make_dual_feasible(s, False)
 
 
 @kernel
@@ -124,8 +130,11 @@ def _perturb_costs(s: Simplex) -> None:
 
 
 @kernel
-def _make_dual_feasible(s: Simplex) -> None:
-    """Flip the boxed variables and shift the costs of the others; then recompute the rows."""
+def _make_dual_feasible(s: Simplex, is_refined: bool) -> None:
+    """Flip the boxed variables and shift the costs of the others; then recompute the rows.
+
+    Refined values are only corrected: a new solve would bring back the noise of the largest ones.
+    """
     for variable in range(s.variable_count):
         if attraction(s, variable) <= s.dual_tolerance:
             continue
@@ -136,7 +145,10 @@ def _make_dual_feasible(s: Simplex) -> None:
             wanted = 0.0 if move == EITHER else move * s.dual_tolerance * (1.0 + random_share(s))
             s.cost[variable] += wanted - s.reduced_cost[variable]
             s.reduced_cost[variable], s.costs_changed = wanted, True
-    compute_primal(s)
+    if is_refined:
+        refine_primal(s)
+    else:
+        compute_primal(s)
     expect_changes(s.leaving, s.variable_count + 32)
     for slot in range(s.row_count):
         _rate(s, slot)
@@ -160,7 +172,7 @@ def run_dual(s: Simplex) -> int:
         if step == REFRESH or s.needs_reinversion:
             if renew_factor(s) or step == REFRESH:
                 compute_duals(s)
-                _make_dual_feasible(s)
+                _make_dual_feasible(s, False)
     return TROUBLE
 
 

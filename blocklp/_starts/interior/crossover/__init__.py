@@ -15,12 +15,13 @@ from blocklp._simplex.exchange import install_basis
 from blocklp._simplex.state import AUTO
 from blocklp._sparse import Vector, list_nonzeros
 from blocklp._starts.interior.crossover.face import Face
+from blocklp._starts.interior.crossover.finish import make_feasible
 from blocklp._starts.interior.crossover.sides import Array, Mask, split
 from blocklp._starts.interior.crossover.spanning import independent
 
-LEAST_WEIGHT = 1e-3
-LEAST_MOTION = 1e-9
-OVERSHOOT = 0.01
+LEAST_WEIGHT = 1e-2  # a lower one keeps more small values out of the basis, and causes more fill
+LEAST_MOTION = 1e-9  # a variable that the pushes would move less than this is left out of them
+OVERSHOOT = 0.01  # of a bound, in tolerances; more allows larger pivots, and leaves larger errors
 
 
 def cross_over(engine: Engine, x: Array, row_duals: Array, reduced_costs: Array) -> Iterator[int]:
@@ -30,6 +31,14 @@ def cross_over(engine: Engine, x: Array, row_duals: Array, reduced_costs: Array)
     yield from crossing.push_duals()
     yield from crossing.push_primals()
     crossing.hand_over()
+    yield from make_feasible(engine.simplex, crossing.matrix @ crossing.primal.value)
+
+
+def _weights(room: Array) -> Array:
+    """A basic variable that is far from its bounds seldom stops a push."""
+    usual = room[(room > 0.0) & (room < np.inf)]
+    scale = np.median(usual) if len(usual) else 1.0
+    return np.maximum(np.minimum(room, scale) / scale, LEAST_WEIGHT)
 
 
 class _Crossing:
@@ -48,7 +57,7 @@ class _Crossing:
     def choose_basis(self) -> Iterator[int]:
         inner = np.flatnonzero(self.primal.lower < self.primal.upper)
         weighted = self.matrix[:, inner].tocsr()
-        weighted.data *= np.clip(self.primal.room[inner], LEAST_WEIGHT, 1.0)[weighted.indices]
+        weighted.data *= _weights(self.primal.room[inner])[weighted.indices]
         rows, chosen, work = independent(weighted)
         self.is_basic[self.column_count :] = True
         self.is_basic[self.column_count + rows] = False

@@ -9,9 +9,9 @@ from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
 from blocklp._sparse import Matrix, Vector, append, clear
 
 OWN_BOUND = -1  # in place of a slot: nothing stops the pushed variable before its bound
-LEAST_PIVOT = 1e-7
-POOR_PIVOT = 1e-2
-LARGEST_ENTRY = 1e7
+LEAST_PIVOT = 1e-7  # a variable that moves more slowly may pass its bound
+POOR_PIVOT = 1e-2  # as a share of the column's largest entry; under it, the other way is tried
+LARGEST_ENTRY = 1e7  # an eta with a larger one would spoil later solves
 
 
 class Pushes(Struct):
