@@ -23,8 +23,8 @@ _NOISE = 1e-15
 class Factor:
     """L D Lᵀ of the matrix that `terms` make from `weight`, with `shift` added to its diagonal.
 
-    The shift also gives each pivot's sign, so it is never zero. The terms' places come as rows,
-    and are turned into places within the panels.
+    The matrix must be quasi-definite or nearly so. The shift is never zero: it gives each pivot's
+    sign and least size. The terms' places come as rows, and are turned into places in the panels.
     """
 
     def __init__(self, panels: Panels, terms: Terms, weight: Floats, threads: int) -> None:

@@ -11,7 +11,7 @@ from blocklp._jit import Floats
 from blocklp._lp import Lp
 from blocklp._starts.interior.analysis import analyse
 from blocklp._starts.interior.direction import Stepper
-from blocklp._starts.interior.first_point import place_first
+from blocklp._starts.interior.first_point import place_first, widen
 from blocklp._starts.interior.progress import Progress
 from blocklp._starts.interior.standard import standard_form
 from blocklp._starts.interior.state import Point, measure
@@ -65,17 +65,11 @@ class Barrier:
         self.outcome = ""
         if self._best is None:
             yield from self._begin(tolerance)
-        system, progress = self._system, self._progress
+        state, progress = self._system.state, self._progress
         progress.restart()
-        while not (outcome := progress.outcome(system.state, self._point, self.steps, tolerance)):
+        while not (outcome := progress.outcome(state, self._point, self.steps, tolerance)):
             yield from self._stepper.find_direction(self._point)
-            lengths = self._stepper.move(self._point, self._spare)
-            self._point, self._spare = self._spare, self._point
-            if self._spare is self._best:
-                self._spare, self._other = self._other, self._spare
-            measure(system.state, self._point, *lengths)
-            system.balance_leaks(*lengths)
-            self.steps += 1
+            self._advance()
             self._note(tolerance)
             yield self._solve_work // 2
         self.outcome = outcome
@@ -106,6 +100,17 @@ class Barrier:
         yield from place_first(system, self._point, stepper.step)
         self._note(tolerance)
         yield 3 * self._solve_work
+
+    def _advance(self) -> None:
+        lengths = self._stepper.move(self._point, self._spare)
+        self._point, self._spare = self._spare, self._point
+        if self._spare is self._best:
+            self._spare, self._other = self._other, self._spare
+        measure(self._system.state, self._point, *lengths)
+        self._system.balance_leaks(*lengths)
+        self.steps += 1
+        if self._progress.is_cramped(max(lengths)):
+            widen(self._system.state, self._point)
 
     def _note(self, tolerance: float) -> None:
         state, form, progress = self._system.state, self._form, self._progress

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blocklp._jit import Floats
-from blocklp._starts.interior.state import Point, Step, measure
+from blocklp._starts.interior.state import Point, State, Step, measure
 from blocklp._starts.interior.system import System
 
 _FAR = 1e3  # times the largest x: a bound further off is left out of the averages
@@ -34,6 +34,14 @@ def place_first(system: System, point: Point, zero: Step) -> Iterator[int]:
     s = np.abs(state.bound_residual + 1.0) + 1.0
     point.s[:], point.z[:] = _centred(s, np.abs(z) + 1.0, _FAR * (1.0 + state.largest_x))
     measure(state, point, 1.0, 1.0)
+
+
+def widen(state: State, point: Point) -> None:
+    """Move away from all bounds, by as much as the iterate has turned out to grow."""
+    size, price = 1.0 + state.largest_x, 1.0 + state.largest_y
+    point.s[:] += size
+    point.z[:] += price * np.minimum(1.0, _FAR * size / point.s)
+    measure(state, point, 0.0, 0.0)
 
 
 def _centred(s: Floats, z: Floats, far: float) -> tuple[Floats, Floats]:

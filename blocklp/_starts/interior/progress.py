@@ -13,6 +13,7 @@ _MOST_STEPS = 400
 _PATIENCE, _LATE_PATIENCE, _LATE = 20, 6, 1e-6  # steps without progress; fewer at a small error
 _PROGRESS = 0.7  # the factor by which the largest error, or the product of the three, must fall
 _ROUGH = 1e-2  # a stall at a larger error is put down to the LP, not to rounding
+_TINY_STEP, _CRAWL = 0.1, 3  # fewer or longer such steps also occur on the way to an optimum
 _RAY = 1e4  # an objective this many times what the other side can account for means a ray
 
 
@@ -24,6 +25,7 @@ class Progress:
         self._least_objective = min(1.0, 1.0 / form.objective_unit)
         self.error = self.infeasibility = self.least_error = self._least_merit = math.inf
         self._milestone, self._idle = math.inf, 0
+        self._crawling, self._was_cramped = 0, False
 
     def note(self, state: State, tolerance: float) -> bool:
         """Take in a measured iterate, and say whether it is the best so far."""
@@ -45,6 +47,15 @@ class Progress:
         is_best = self.error <= self.least_error
         self.least_error = min(self.least_error, self.error)
         return is_best
+
+    def is_cramped(self, length: float) -> bool:
+        """True at most once: when a run of tiny steps shows that the first point was too small."""
+        self._crawling = self._crawling + 1 if length < _TINY_STEP else 0
+        if self._was_cramped or self._crawling < _CRAWL or self.least_error < _ROUGH:
+            return False
+        self._was_cramped = True
+        self.restart()
+        return True
 
     def restart(self) -> None:
         self._least_merit, self._idle = math.inf, 0

@@ -12,7 +12,8 @@ from blocklp._sparse import Matrix, as_matrix
 
 _PASSES = 6  # each halves the exponent of what is still unbalanced
 _SAMPLE = 4096  # enough values to tell a typical size
-_FARB = 1e4  # times the values that x must reach: larger bounds mostly stand for infinity
+_EXTREME = 1e15  # larger factors could make products of scaled numbers overflow
+_FAR = 1e4  # times the values that x must reach: larger bounds mostly stand for infinity
 
 
 def balanced_scales(matrix: csc_array) -> tuple[Floats, Floats]:
@@ -20,20 +21,20 @@ def balanced_scales(matrix: csc_array) -> tuple[Floats, Floats]:
     rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
     for _ in range(_PASSES):
         _equilibrate(as_matrix(matrix), rows, columns, np.zeros(len(rows)))
-    return rows, columns
+    return rows.clip(1 / _EXTREME, _EXTREME), columns.clip(1 / _EXTREME, _EXTREME)
 
 
-def typical(values: Floats) -> float:
-    """The median size of the nonzeros."""
+def typical(values: Floats, share: float = 0.5) -> float:
+    """The size that this share of the nonzeros are under."""
     sizes = np.abs(values[values != 0])
     sizes = np.sort(sizes[:: 1 + len(sizes) // _SAMPLE])
-    return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
+    return max(float(sizes[int(len(sizes) * share)]), _EXTREME**-2) if len(sizes) else 1.0
 
 
 def typical_value(rhs: Floats, lower: Floats, upper: Floats) -> float:
     """The size to expect of x. Only what keeps x from zero is sure to say anything about it."""
     forcing = np.concatenate((rhs, lower[lower > 0], upper[upper < 0]))
-    far = _FARB * typical(forcing)
+    far = _FAR * typical(forcing)
     bounds = np.concatenate((lower[lower < 0], upper[upper > 0]))
     return typical(np.concatenate((forcing, bounds[np.abs(bounds) < far])))
 

@@ -16,6 +16,7 @@ from blocklp._jit import Floats
 from blocklp._lp import Lp
 from blocklp._starts.interior.scaling import balanced_scales, typical, typical_value
 
+_TYPICAL_COST = 0.25  # below the median, since many costs are often penalties that are never paid
 _SORTED_LENGTHS = 12  # short columns are grouped by length, so that their loops are predictable
 
 
@@ -63,7 +64,7 @@ def standard_form(lp: Lp) -> Standard:
     lower, upper = (lower / scale)[order[:bounded]], (upper / scale)[order[:boxed]]
     rhs *= row_scale
 
-    size, price = typical_value(rhs, lower, upper), typical(cost)
+    size, price = typical_value(rhs, lower, upper), typical(cost, _TYPICAL_COST)
     return Standard(
         matrix,
         rhs / size,

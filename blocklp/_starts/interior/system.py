@@ -17,13 +17,14 @@ from blocklp._starts.interior.reduced import reduced_terms
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, State, Step, accumulate_multiple
 
-# Regularisation trades rounding errors in the primal equations against misses in the dual ones.
-# The first three are relative to the size of y over that of x.
-_FIRST_PRIMAL, _PRIMAL_RANGE, _DUAL = 1e-10, (1e-20, 1e-4), 1e-15
+# Rounding spoils the primal equations unless the columns are regularised, and the dual ones unless
+# the rows are; but each remedy spoils the other side. So their product is fixed, and their ratio
+# follows the misses. The columns' share is relative to the size of y over that of x.
+_FIRST_PRIMAL, _PRIMAL_RANGE, _PRODUCT = 1e-10, (1e-20, 1e-4), 1e-25
 _TOLERATED_LEAK = 1e-3  # of the complementarity; a larger one moves the primal regularisation
 _FASTEST_CHANGE = 100.0
 _FAR_STIFFNESS, _FREE_STIFFNESS = 1e-4, 1e-3  # as shares of that of a bound at zero
-_EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e-6
+_EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e9  # a rounding error; a multiple of the rows' regularisation
 _FIRST_DUAL = 1e-8  # for the least squares problems of the first point
 
 
@@ -75,10 +76,8 @@ class System:
     def factor_at(self, point: Point, mu: float) -> Iterator[int]:
         """`point` has just been measured."""
         state = self.state
-        balance = (1 + state.largest_y) / (1 + state.largest_x)
-        _weigh(
-            state, point, self._shift, self._primal_regularisation * balance, _DUAL / balance, mu
-        )
+        primal = self._primal_regularisation * (1 + state.largest_y) / (1 + state.largest_x)
+        _weigh(state, point, self._shift, primal, _PRODUCT / primal, mu)
         return self._factor.compute()
 
     def balance_leaks(self, primal_step: float, dual_step: float) -> None:
@@ -133,5 +132,5 @@ def _weigh(
         for at in range(matrix.start[j], matrix.start[j + 1]):
             if matrix.index[at] < node:
                 noise = _EARLY_ROW * theta[j] * matrix.value[at] ** 2
-                shift[matrix.index[at]] += min(noise, _MOST_EARLY_ROW)
+                shift[matrix.index[at]] += min(noise, _MOST_EARLY_ROW * dual)
         shift[node], theta[j] = -1.0 / theta[j], 0.0

@@ -1,9 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
+import blocklp
 from blocklp._model import as_lp
+from blocklp._starts.interior import analysis
 from blocklp._starts.interior.barrier import Barrier
-from tests.random_lps import highs_solve, random_lp
+from tests.hierarchies import allowed_entries, random_hierarchy
+from tests.random_lps import bounds_and_duals, highs_solve, random_lp
 
 
 def solved(lp, hierarchy=None, threads=1, tolerance=1e-8):
@@ -45,3 +51,155 @@ def test_random_lps_of_every_kind():
         else:
             assert barrier.steps < 60, seed
     assert unsettled == []
+
+
+def around_optimum(rng, matrix):
+    """An LP on this matrix, and its optimal value."""
+    x = rng.integers(-3, 6, matrix.shape[1]).astype(float)
+    col_lower, col_upper, reduced = bounds_and_duals(rng, x, 0.05, 0.2)
+    row_lower, row_upper, duals = bounds_and_duals(rng, matrix @ x, 0.3, 0.2)
+    cost = matrix.T @ duals + reduced
+    model = blocklp.Model(cost, matrix, row_lower, row_upper, col_lower, col_upper)
+    return as_lp(model), cost @ x
+
+
+def sparse_lp(seed, rows=150, columns=250):
+    rng = np.random.default_rng(seed)
+    shape = rows, columns
+    return around_optimum(rng, rng.integers(-4, 5, shape) * (rng.random(shape) < 5 / rows))
+
+
+def assert_reaches(lp, value, *arguments):
+    barrier = solved(lp, *arguments)
+    assert barrier.outcome == "converged"
+    assert barrier.objective == pytest.approx(value, rel=1e-6, abs=1e-6)
+    return barrier
+
+
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e15])
+@pytest.mark.parametrize("seed", range(4))
+def test_far_bounds_for_infinite_ones(seed, far):
+    lp, value = sparse_lp(seed)
+    names = "col_lower", "col_upper", "row_lower", "row_upper"
+    boxed = replace(lp, **{name: getattr(lp, name).clip(-far, far) for name in names})
+    assert assert_reaches(boxed, value).steps < 30
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_penalties_that_are_never_paid(seed):
+    lp, value = sparse_lp(seed)
+    rows, ones = lp.shape[0], np.ones(2 * lp.shape[0])
+    elastic = replace(
+        lp,
+        matrix=sp.hstack([lp.matrix, sp.eye_array(rows), -sp.eye_array(rows)], format="csc"),
+        cost=np.r_[lp.cost, 1e8 * ones],
+        col_lower=np.r_[lp.col_lower, 0 * ones],
+        col_upper=np.r_[lp.col_upper, np.inf * ones],
+    )
+    assert_reaches(elastic, value)
+
+
+@pytest.mark.parametrize("size, price", [(1e9, 1e-9), (1e-9, 1e9), (1e-6, 1e-6), (1e8, 1e8)])
+def test_units_do_not_matter(size, price):
+    lp, value = sparse_lp(0)
+    names = "col_lower", "col_upper", "row_lower", "row_upper"
+    scaled = replace(lp, cost=price * lp.cost, **{name: size * getattr(lp, name) for name in names})
+    barrier = solved(scaled)
+    assert barrier.objective / (size * price) == pytest.approx(value, rel=1e-7)
+    assert abs(barrier.steps - solved(lp).steps) <= 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_absurd_numbers_end_quietly():
+    for seed in range(60):
+        lp, rng = as_lp(random_lp(seed)), np.random.default_rng(seed)
+        matrix = lp.matrix.copy()
+        matrix.data *= 10.0 ** rng.integers(-150, 20, matrix.nnz)
+        cost = lp.cost * 10.0 ** rng.integers(-300, 20, len(lp.cost))
+        barrier = solved(replace(lp, matrix=matrix, cost=cost))
+        assert barrier.outcome
+        assert not any(np.isnan(part).any() for part in barrier.point())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_order_of_a_hierarchy(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    hierarchy = random_hierarchy(rng, 20)
+    allowed = allowed_entries(hierarchy)
+    lp, value = around_optimum(rng, rng.integers(-3, 4, allowed.shape) * allowed)
+    search = analysis.by_minimum_degree
+
+    def favour_stages(graph, by_fill, scans, stage=None):
+        tree = yield from search(graph, by_fill, scans, stage)
+        return tree if stage is None else replace(tree, factor_work=-1e9)
+
+    monkeypatch.setattr(analysis, "by_minimum_degree", favour_stages)
+    monkeypatch.setattr(analysis, "_GREEDY_HOPE", 1e9)
+    monkeypatch.setattr(analysis.Analysis, "factor_work", 1.0)
+    barrier = assert_reaches(lp, value, hierarchy)
+    assert barrier._analysis.tree.factor_work < 0
+
+
+def test_long_rows_and_columns_make_nothing_dense():
+    size, rng = 4000, np.random.default_rng(0)
+    chain = sp.eye_array(size) - sp.eye_array(size, k=1)
+    long_columns, long_rows = rng.integers(1, 4, (size, 3)), rng.integers(1, 4, (2, size))
+    lp, value = around_optimum(rng, sp.block_array([[chain, long_columns], [long_rows, None]]))
+    assert assert_reaches(lp, value).memory < 2000 * size
+
+
+def test_threads_change_nothing():
+    lp, _ = sparse_lp(0, 900, 1500)
+    runs = [Barrier(lp, None, threads) for threads in (1, 3)]
+    one, three = ([*barrier.analyse(), *barrier.iterate()] for barrier in runs)
+    assert one == three
+    assert all(map(np.array_equal, runs[0].point(), runs[1].point()))
+    assert sum(one) == pytest.approx(runs[0].steps * runs[0].step_work, rel=0.6)
+
+
+def test_it_goes_on_after_a_pause_or_a_looser_tolerance():
+    lp, _ = sparse_lp(1)
+    whole, parts = solved(lp), Barrier(lp, None, 1)
+    sum(parts.analyse())
+    assert len(parts.point()[0]) == lp.shape[1]
+    for pause in (1, 2, 6, 7):
+        assert len(list(zip(range(pause), parts.iterate(), strict=False))) == pause
+        assert parts.outcome == ""
+    sum(parts.iterate(1e-2))
+    assert parts.outcome == "converged" and 1e-8 < parts.error <= 1e-2
+    sum(parts.iterate())
+    assert (parts.steps, parts.objective) == (whole.steps, whole.objective)
+    sum(parts.iterate(0.0))
+    assert parts.outcome == "stalled" and parts.error <= whole.error
+    assert_optimal(lp, parts)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_suspicions_come_early(seed):
+    lp, _ = sparse_lp(seed)
+    row = int(np.flatnonzero(np.isfinite(lp.row_upper))[0])
+    contradicted = replace(
+        lp,
+        matrix=sp.vstack([lp.matrix, lp.matrix[[row]]], format="csc"),
+        row_lower=np.r_[lp.row_lower, lp.row_upper[row] + 1],
+        row_upper=np.r_[lp.row_upper, np.inf],
+    )
+    column = lp.matrix[:, [0]]
+    endless = replace(
+        lp,
+        matrix=sp.hstack([lp.matrix, column, -column], format="csc"),
+        cost=np.r_[lp.cost, 1.0, -2.0],
+        col_lower=np.r_[lp.col_lower, 0.0, 0.0],
+        col_upper=np.r_[lp.col_upper, np.inf, np.inf],
+    )
+    for spoiled, outcome in ((contradicted, "infeasible"), (endless, "unbounded")):
+        barrier = solved(spoiled)
+        assert barrier.outcome == outcome and barrier.steps < 30
+
+
+@pytest.mark.parametrize(
+    "name", ["netlib/greenbea", "netlib/pilot4", "netlib/fit2p", "field/cobra-community"]
+)
+def test_public_models_that_strain_the_arithmetic(shared_data, name):
+    barrier = solved(as_lp(blocklp.read(shared_data / f"{name}.mps.gz")))
+    assert barrier.outcome == "converged" and barrier.steps < 60

@@ -1,0 +1,149 @@
+import math
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from blocklp._cholesky import factor as factor_module
+from blocklp._cholesky.factor import Factor
+from blocklp._cholesky.numeric import Terms
+from blocklp._cholesky.ordering import QUICK, THOROUGH, by_dissection, by_minimum_degree
+from blocklp._cholesky.panels import lay_out, layout_bytes
+from blocklp._cholesky.tree import supernodal_tree
+from blocklp._sparse import as_matrix
+from tests.hierarchies import allowed_entries, random_hierarchy
+
+
+def result_of(search):
+    while True:
+        try:
+            assert next(search) >= 0
+        except StopIteration as end:
+            return end.value
+
+
+def graph_of(matrix):
+    pattern = sp.csr_array(matrix != 0).astype(float)
+    pattern.setdiag(0)
+    pattern.eliminate_zeros()
+    return as_matrix(pattern)
+
+
+ORDERS = (
+    lambda graph: result_of(by_minimum_degree(graph, True, QUICK)),
+    lambda graph: result_of(by_minimum_degree(graph, False, THOROUGH)),
+    lambda graph: result_of(by_minimum_degree(graph, True, 3)),
+    lambda graph: result_of(by_dissection(graph)),
+    lambda graph: supernodal_tree(graph, np.arange(graph.line_count, dtype=np.int32)),
+)
+
+
+def factored(matrix, tree, threads=1):
+    """The factor of a sparse matrix, whose solves take vectors in the tree's order."""
+    ordered = sp.csc_array(matrix)[tree.order][:, tree.order]
+    lower = sp.tril(ordered, format="csc")
+    terms = Terms(start=lower.indptr.astype(np.int64), coefficient=lower.data / 2)
+    terms.place, terms.source = lower.indices.astype(np.int32), np.ones(lower.nnz, np.int32)
+    factor = Factor(lay_out(graph_of(matrix), tree), terms, np.array([0.0, 2.0]), threads)
+    factor.shift[:] = 1e-300 * np.sign(ordered.diagonal())
+    assert sum(factor.compute()) > 0
+    return factor
+
+
+def solution(factor, tree, rhs):
+    x, ordered = np.empty(len(rhs)), rhs[tree.order]
+    factor.solve(ordered)
+    x[tree.order] = ordered
+    return x
+
+
+def quasi_definite(rng, links):
+    rows, columns = (sp.diags_array(rng.uniform(0.5, 2, size)) for size in links.shape)
+    return sp.block_array([[rows, links], [links.T, -columns]], format="csr")
+
+
+def grid(side):
+    line = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.kronsum(line, line, format="csr")
+
+
+def column_counts(matrix, order):
+    """Of the factor, under its diagonal, by elimination on a dense pattern."""
+    filled = (matrix.toarray() != 0)[np.ix_(order, order)]
+    for j in range(len(order)):
+        rows = j + 1 + np.flatnonzero(filled[j + 1 :, j])
+        filled[np.ix_(rows, rows)] = True
+    return np.tril(filled, -1).sum(axis=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_hierarchies_against_dense_algebra(seed):
+    rng = np.random.default_rng(seed)
+    allowed = allowed_entries(random_hierarchy(rng, int(rng.integers(2, 40))))
+    links = rng.normal(size=allowed.shape) * allowed * (rng.random(allowed.shape) < rng.random())
+    matrix = quasi_definite(rng, sp.csr_array(links))
+    tree, rhs = ORDERS[seed % len(ORDERS)](graph_of(matrix)), rng.normal(size=matrix.shape[0])
+    assert sorted(tree.order) == list(range(len(rhs)))
+    counts = column_counts(matrix, tree.order)
+    assert (counts[tree.first[1:] - 1] <= tree.below).all()
+    single = np.diff(tree.first) == 1
+    assert (counts[tree.first[:-1]] == tree.below)[single].all()
+    expected = np.linalg.solve(matrix.toarray(), rhs)
+    assert solution(factored(matrix, tree), tree, rhs) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("shape, density", [((700, 500), 0.012), ((900, 60), 0.6), ((300, 280), 1)])
+def test_large_fronts_are_the_same_on_any_threads(shape, density, monkeypatch):
+    monkeypatch.setattr(factor_module, "_SMALLEST_TASK", 1e4)
+    monkeypatch.setattr(factor_module, "_ROUND", 1e6)
+    rng = np.random.default_rng(0)
+    matrix = quasi_definite(
+        rng, sp.csr_array(rng.normal(size=shape) * (rng.random(shape) < density))
+    )
+    tree, rhs = ORDERS[0](graph_of(matrix)), rng.normal(size=sum(shape))
+    factors = [factored(matrix, tree, threads) for threads in (1, 2, 5)]
+    first, *others = (solution(factor, tree, rhs) for factor in factors)
+    assert matrix @ first == pytest.approx(rhs, abs=1e-8)
+    assert all(np.array_equal(first, other) for other in others)
+    assert factors[0].numbers.values.nbytes <= layout_bytes(tree)
+
+
+@pytest.mark.parametrize("order", [ORDERS[0], ORDERS[1], ORDERS[3]])
+def test_orders_keep_a_grid_sparse(order):
+    """Its band has side⁴ flops, and nested dissection about 20 side³."""
+    side = 100
+    tree = order(graph_of(grid(side)))
+    assert tree.flops < 40 * side**3
+    rhs = np.ones(side * side)
+    assert grid(side) @ solution(factored(grid(side), tree), tree, rhs) == pytest.approx(rhs)
+
+
+def test_a_dense_row_goes_last_and_costs_little():
+    size = 20_000
+    arrow = quasi_definite(np.random.default_rng(0), sp.csr_array(np.ones((1, size))))
+    search = by_minimum_degree(graph_of(arrow), True, math.inf)
+    assert sum(search) < 1000 * size
+    tree = ORDERS[0](graph_of(arrow))
+    assert tree.order[-1] == 0 and tree.flops < 100 * size
+
+
+def test_a_singular_matrix_still_solves_what_is_consistent():
+    rng = np.random.default_rng(0)
+    thin = rng.normal(size=(60, 25))
+    matrix = sp.csr_array(thin @ thin.T)
+    tree, rhs = ORDERS[0](graph_of(matrix)), matrix @ rng.normal(size=60)
+    assert matrix @ solution(factored(matrix, tree), tree, rhs) == pytest.approx(rhs, abs=1e-6)
+
+
+def test_blas_is_as_it_was_at_every_yield():
+    def counts():
+        return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
+
+    tree = ORDERS[0](graph_of(grid(60)))
+    factor = factored(grid(60), tree, threads=2)
+    with threadpool_limits(2, user_api="blas"):
+        before = counts()
+        assert all(counts() == before for _ in factor.compute())
+        factor.solve(np.ones(3600))
+        assert counts() == before
