@@ -8,7 +8,7 @@ import numpy as np
 
 import blocklp
 from asv_benchmarks import families
-from blocklp._control import UNLIMITED, Control
+from blocklp._control import UNLIMITED
 from blocklp._engine import Engine
 from blocklp._factor.basis import btran, ftran, reinvert
 from blocklp._jit import Ints, compile_seconds, kernel
@@ -17,7 +17,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import refresh, run
 from blocklp._simplex.state import Simplex
-from blocklp._solve.blocks import choose_hierarchy
+from blocklp._solve.job import given_hierarchy
 from blocklp._sparse import append, clear
 
 SCALE = 0.05
@@ -26,8 +26,7 @@ SOLVES = 1000
 
 def _engine(model: blocklp.Model, structure: str, basis: blocklp.Basis | None = None) -> Engine:
     """On `basis`, by default that of all logicals. Keep it: it owns its simplex's matrix."""
-    control = Control(Options(structure=structure))
-    engine = Engine(as_lp(model), choose_hierarchy(model, control), control.options)
+    engine = Engine(as_lp(model), given_hierarchy(model, structure), Options())
     logicals = np.repeat(np.int8([AT_LOWER, BASIC]), model.shape[::-1])
     engine.start_from(logicals if basis is None else np.r_[basis.col_status, basis.row_status])
     return engine

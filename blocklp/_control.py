@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,9 +18,9 @@ log.addHandler(logging.NullHandler())
 
 SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
 UNLIMITED = 1 << 60
-GAVE_UP = "gave_up"  # never a final status: whoever set `patience` goes on by other means
 
 Outcome = TypeVar("Outcome")
+Steps = Generator[None, None, Outcome]  # a computation that may be set aside at each yield
 Estimate = Callable[[], tuple[float, float]]
 
 
@@ -32,7 +32,7 @@ class Control:
         self.iterations = 0
         self.stopped = ""
         self.ctrl_c = False
-        self.patience = UNLIMITED  # looks at the clock that are left before stopping with GAVE_UP
+        self.work = 0  # counted, never timed, so that every choice repeats exactly
         # Turn the objective of the LP in hand into the user's, for progress reports.
         self.sense, self.offset = 1.0, 0.0
         self._phase, self._began = "", self._clock()
@@ -54,13 +54,14 @@ class Control:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Charge time and pivots to `name`. An inner phase's are not charged to the outer one."""
-        outer = self._switch(name)
+        outer = self.switch(name)
         try:
             yield
         finally:
-            self._switch(outer)
+            self.switch(outer)
 
-    def _switch(self, name: str) -> str:
+    def switch(self, name: str) -> str:
+        """Enter a phase. Returns the one that was left."""
         now, old, times = self._clock(), self._phase, self.stats.times
         if old:
             times[old] = times.get(old, 0.0) + now - self._charged_until
@@ -71,23 +72,13 @@ class Control:
         self.iterations += pivots
         self.stats.pivots[self._phase] = self.stats.pivots.get(self._phase, 0) + pivots
 
-    def explain(self, path: str) -> None:
-        if not self.stats.path:
-            self.stats.path = path
-            log.info("%s", path)
+    def count_round(self) -> None:
+        self.stats.rounds += 1
 
-    def within(self, slices: int, attempt: Callable[[], Outcome]) -> Outcome | None:
-        """The attempt's outcome, or None if it was given up after about that much work."""
-        outer, self.patience = self.patience, slices
-        try:
-            outcome = attempt()
-        finally:
-            self.patience = outer
-        if self.stopped != GAVE_UP:
-            return outcome
-        log.info("the simplex is far from the answer; starting from the blocks instead")
-        self.stopped = self.stats.path = ""
-        return None
+    def explain(self, path: str) -> None:
+        """Say how the solve went. The first word stands, since a repair solves several LPs."""
+        self.stats.path = self.stats.path or path
+        log.info("%s", path)
 
     @contextmanager
     def using(self, **changes: Any) -> Iterator[None]:
@@ -98,11 +89,6 @@ class Control:
             yield
         finally:
             self.options = options
-
-    def plain_simplex(self) -> AbstractContextManager[None]:
-        """Options for a trial without the block start: the dual, unless the user chose a method."""
-        method = self.options.method
-        return self.using(block_start=False, method="dual" if method == "auto" else method)
 
     def interrupt(self) -> None:
         """Ctrl-C was caught where a basis could be saved; it is raised again after that."""
@@ -130,7 +116,13 @@ class Control:
             self.stopped = "iteration_limit"
         elif self.seconds >= self.options.seconds_allowed:
             self.stopped = "time_limit"
-        elif self.patience <= 0:
-            self.stopped = GAVE_UP
-        self.patience -= 1
         return bool(self.stopped)
+
+
+def complete(steps: Steps[Outcome]) -> Outcome:
+    """Run to the end without a pause."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, complete
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
-from blocklp._factor.block_duals import BlockDuals
 from blocklp._jit import Struct
 from blocklp._lp import Lp, Vertex
 from blocklp._options import Options
@@ -17,25 +16,18 @@ from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
-from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED
-from blocklp._simplex.pivot_row import PivotRow
+from blocklp._simplex.outcome import OPTIMAL, PAUSED
 from blocklp._simplex.running import all_values, current_figures, drive
-from blocklp._simplex.state import AUTO, DUAL, PRIMAL, Simplex, new_simplex
+from blocklp._simplex.state import AUTO, DUAL, DUAL_PHASE_2, PRIMAL, new_simplex
 from blocklp._simplex.values import prepare_pricing
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
 
-METHODS = {"auto": AUTO, "primal": PRIMAL, "dual": DUAL}
+METHODS = {"auto": AUTO, "primal": PRIMAL, "dual": DUAL, "interior": AUTO}
 NOISE_LEVELS = 1e-13, 1e-11, 1e-9, 1e-7, 0.0
 
 
-def crash_start(arranged: Arranged, simplex: Simplex, control: Control) -> bool:
-    crash(simplex, simplex.method != PRIMAL)
-    simplex.is_cold = True
-    return False
-
-
 class Engine:
-    """Keeps its basis and factor between runs."""
+    """Keeps its basis and factor between runs. After an exception, only its statuses are sound."""
 
     def __init__(
         self, lp: Lp, hierarchy: Hierarchy | None, options: Options, scaled: bool = True
@@ -43,7 +35,7 @@ class Engine:
         self.lp, self.hierarchy = lp, hierarchy
         self.arranged = arranged = Arranged(lp, hierarchy, scaled)
         owner = Struct()
-        self._uses_etas, self._damaged = options.update == "eta", False
+        self._uses_etas, self._reinversions = options.update == "eta", 0
         self.simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
         self.has_basis = False
         self._pose(True, True)
@@ -60,15 +52,15 @@ class Engine:
         self.simplex.primal_tolerance = options.primal_tolerance
         self.simplex.dual_tolerance = options.dual_tolerance
 
-    def change(self, lp: Lp, new_costs: bool, new_bounds: bool) -> None:
-        """Take other costs or bounds for the same matrix."""
+    def change(self, lp: Lp, new_costs: bool, new_bounds: bool, is_small: bool = True) -> None:
+        """Take other costs or bounds for the same matrix. A small change expects few pivots."""
         self.lp = lp
         if new_costs:
             self.arranged.load_costs(lp.cost)
         if new_bounds:
             self.arranged.load_bounds(lp)
         self._pose(new_costs, new_bounds)
-        self.simplex.expects_short_run = self.simplex.factor.is_nested
+        self.simplex.expects_short_run = is_small and self.simplex.factor.is_nested
         self.simplex.prefers_blocks = self.simplex.method != DUAL and can_price_by_block(
             self.simplex
         )
@@ -86,48 +78,61 @@ class Engine:
         restart(self.simplex, False, False, True)
         self.has_basis, self.simplex.is_cold = True, False
 
+    def on_factor(self, hierarchy: Hierarchy | None, options: Options) -> Engine:
+        """Another engine on the same basis, with what the dual simplex has learnt about it."""
+        other, simplex = Engine(self.lp, hierarchy, options), self.simplex
+        other.start_from(self.arranged.outward(simplex.status))
+        other.simplex.method = DUAL if simplex.stage == DUAL_PHASE_2 else PRIMAL
+        refresh(other.simplex)
+        weights = np.ones(simplex.variable_count)
+        weights[simplex.basic] = simplex.edge_weight
+        weights = other.arranged.inward(self.arranged.outward(weights))
+        other.simplex.edge_weight[:] = weights[other.simplex.basic]
+        other.simplex.dual_devex = simplex.dual_devex
+        return other
+
     def make_ready(self) -> None:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""
-        if self._damaged:
-            return
         refresh(self.simplex)
         prepare_pricing(self.simplex)
         can_price_by_block(self.simplex)  # asking builds the blocks' lists of members
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
         self.simplex.dual_devex |= self.simplex.factor.is_nested
 
-    def run(self, control: Control, start: Callable[..., bool] = crash_start) -> int:
-        """Solve from the kept basis, or from a cold start. PAUSED means that `control` stopped."""
-        simplex, reinversions = self.simplex, self.simplex.factor.reinversion_count
+    def crash(self) -> None:
+        """Take a basis that knows nothing of the optimum."""
+        crash(self.simplex, self.simplex.method != PRIMAL)
+        self.has_basis = self.simplex.is_cold = True
+
+    def run(self, control: Control) -> int:
+        """Solve from the kept basis, or from a crash. PAUSED means that `control` stopped."""
         try:
-            outcome = self._run(control, start)
+            self.begin()
+            with control.phase("simplex"):
+                steps = drive(self.simplex, control, self.figures)
+                outcome = PAUSED if control.stopped else complete(steps)
         except KeyboardInterrupt:
             control.interrupt()
             outcome = PAUSED
-            # It may have cut a compile short, halfway through a pivot or a reinversion.
-            self._damaged = True
-            restart(simplex, True, True, True)
-        if outcome != OPTIMAL and not control.ctrl_c:
-            refresh(simplex)
-        control.stats.reinversions += simplex.factor.reinversion_count - reinversions
+        self.end(outcome, control)
         return outcome
 
-    def _run(self, control: Control, start: Callable[..., bool]) -> int:
-        simplex = self.simplex
-        if self._damaged:
-            simplex.factor, simplex.pivot_row = self._new_factor(simplex), PivotRow()
-            simplex.block_duals, simplex.prefers_blocks = BlockDuals(), False
-            self._damaged = False
+    def begin(self) -> None:
+        """Ahead of a run's first pivot."""
         if not self.has_basis:
-            self.has_basis = True
-            if start(self.arranged, simplex, control):
-                return INFEASIBLE
-        control.explain("simplex from the basis in hand")
-        restart(simplex, False, False, False)
-        with control.phase("simplex"):
-            return PAUSED if control.stopped else drive(simplex, control, self._figures)
+            self.crash()
+        restart(self.simplex, False, False, False)
 
-    def _figures(self) -> tuple[float, float]:
+    def end(self, outcome: int, control: Control) -> None:
+        """After a run's last pivot: make the values those of the true problem."""
+        # Ctrl-C may have cut a compile short, halfway through a pivot or a reinversion.
+        if outcome != OPTIMAL and not control.ctrl_c:
+            refresh(self.simplex)
+        count = self.simplex.factor.reinversion_count
+        control.stats.reinversions += count - self._reinversions
+        self._reinversions = count
+
+    def figures(self) -> tuple[float, float]:
         return current_figures(self.simplex, self.arranged.cost_scale)
 
     def vertex(self) -> Vertex:

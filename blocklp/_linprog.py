@@ -19,19 +19,22 @@ from blocklp._errors import InputError
 from blocklp._forwarding import PLAIN_OPTION_NAMES, echo_log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._model import INFINITE, Basis, Model, as_lp
-from blocklp._options import Options
+from blocklp._options import CHOICES, Options
+from blocklp._presolve.far_bounds import without_far_bounds
 from blocklp._result import Progress, Result
-from blocklp._solve.blocks import choose_hierarchy
-from blocklp._solve.job import start_statuses
-from blocklp._solve.pipeline import Answer, finish, solve_lp
+from blocklp._solve.claims import Answer
+from blocklp._solve.job import given_hierarchy, start_statuses
+from blocklp._solve.relaxing import solve_from, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.structure import Structure
 
 Array = NDArray[np.float64]
 Callback = Callable[[OptimizeResult], Any]
 
-_METHODS = {"auto": "auto", "primal": "primal", "dual": "dual", "highs-ds": "dual"} | dict.fromkeys(
-    ("highs", "highs-ipm", "simplex", "revised simplex", "interior-point"), "auto"
+_METHODS = (
+    {name: name for name in CHOICES["method"]}
+    | {"highs-ds": "dual", "highs-ipm": "interior", "interior-point": "interior"}
+    | dict.fromkeys(("highs", "simplex", "revised simplex"), "auto")
 )
 _OPTIONS = {name: name for name in PLAIN_OPTION_NAMES if name not in ("method", "callback")} | {
     "maxiter": "iteration_limit",
@@ -49,7 +52,6 @@ _STATUSES = {
 }
 _INVALID = "Invalid input for linprog: "
 _NEAR = 1e-9
-_PRESOLVE_PAYS_FROM = 500  # nonzeros; below that, setting it up takes longer than all the pivots
 _REPORT_GROWTH = 50  # the pivots between two reports grow by one for each so many made
 
 
@@ -90,7 +92,6 @@ def linprog(
     settings: dict[str, Any] = {"structure": structure, "method": _method(method)}
     settings |= _translated(options)
     model, ub_count = _model(c, A_ub, b_ub, A_eq, b_eq, bounds)
-    settings.setdefault("presolve", model.A.nnz >= _PRESOLVE_PAYS_FROM)
     basis = settings.pop("basis", basis)
     if x0 is not None and basis is None:
         basis = _basis_at(model, _vector(x0, "x0"))
@@ -106,7 +107,7 @@ def linprog(
 
 def _method(method: Any) -> str:
     if not isinstance(method, str) or method.lower() not in _METHODS:
-        raise InputError(f"Unknown solver {method!r}; use 'auto', 'primal' or 'dual'")
+        raise InputError(f"Unknown solver {method!r}; use 'auto', 'primal', 'dual' or 'interior'")
     return _METHODS[method.lower()]
 
 
@@ -231,14 +232,14 @@ class _SteppingControl(Control):
 def _solve(model: Model, options: Options, basis: Basis | None) -> Result:
     """As `solve`, less its copy and check of the model, which show in the time of a small one."""
     control, start = Control(options), start_statuses(model, basis)
-    answer = solve_lp(as_lp(model), choose_hierarchy(model, control), control, start)
+    answer = solve_from(as_lp(model), given_hierarchy(model, options.structure), control, start)
     return _result(model, answer, control)
 
 
 def _solve_watched(
     model: Model, options: Options, basis: Basis | None, ub_count: int, callback: Callback
 ) -> Result:
-    """SciPy's callbacks are shown the current point, so the model is solved without presolve."""
+    """SciPy's callbacks are shown the current point, so the simplex runs alone."""
 
     def report(progress: Progress) -> bool:
         point = _point(model, ub_count, engine.vertex().x)
@@ -248,13 +249,16 @@ def _solve_watched(
         return _wants_stop(callback, point)
 
     def watch(progress: Progress) -> bool:
-        return progress.phase == "simplex" and report(progress)  # a block start has no point yet
+        return progress.phase == "simplex" and report(progress)
 
-    control = _SteppingControl(replace(options, callback=watch))
-    engine = Engine(as_lp(model), choose_hierarchy(model, control), options)
-    if (start := start_statuses(model, basis)) is not None:
+    method = "primal" if options.method == "primal" else "dual"
+    control = _SteppingControl(replace(options, callback=watch, method=method, block_start=False))
+    lp, start = as_lp(model), start_statuses(model, basis)
+    hierarchy = given_hierarchy(model, options.structure)
+    engine = Engine(without_far_bounds(lp, start), hierarchy, options)
+    if start is not None:
         engine.start_from(start)
-    return _result(model, finish(engine, control), control)
+    return _result(model, solve_lp(lp, hierarchy, control, engine), control)
 
 
 def _result(model: Model, answer: Answer, control: Control) -> Result:

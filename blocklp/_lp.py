@@ -35,6 +35,20 @@ class Lp:
     def shape(self) -> tuple[int, int]:
         return len(self.row_lower), len(self.cost)
 
+    @property
+    def size(self) -> int:
+        """Rows, columns and nonzeros: about the work of one pass over the LP."""
+        return sum(self.shape) + self.matrix.nnz
+
+    def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """New arrays of the lower and the upper bounds, of the columns and then the rows."""
+        lower = np.concatenate((self.col_lower, self.row_lower))
+        return lower, np.concatenate((self.col_upper, self.row_upper))
+
+    def with_bounds(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> Lp:
+        n = len(self.cost)
+        return Lp(self.cost, self.matrix, lower[n:], upper[n:], lower[:n], upper[:n])
+
 
 @dataclass(frozen=True)
 class Vertex:
@@ -43,3 +57,4 @@ class Vertex:
     x: NDArray[np.float64]
     row_duals: NDArray[np.float64]
     status: NDArray[np.int8]  # the columns, then the rows
+    is_basic: bool = True  # false for an interior point, whose statuses are only a guess

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from blocklp._structure.structure import Structure
 
 CHOICES = {
-    "method": ("auto", "primal", "dual"),
+    "method": ("auto", "primal", "dual", "interior"),
     "on_infeasible": ("stop", "repair"),
     "update": ("auto", "eta"),
 }
@@ -40,6 +40,7 @@ class Options:
     primal_tolerance: float = 1e-7
     dual_tolerance: float = 1e-7
     executor: Any = None
+    crossover: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -48,7 +49,7 @@ class Options:
         if isinstance(self.structure, str):
             words = ("auto", "none", "given")
             self._require("structure", self.structure in words, f"a Structure, {_listed(words)}")
-        for name in ("presolve", "block_start"):
+        for name in ("presolve", "block_start", "crossover"):
             self._require(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
         for name, least in (("threads", 1), ("iteration_limit", 0)):
             value = getattr(self, name)
@@ -68,6 +69,10 @@ class Options:
     def _require(self, name: str, allowed: bool, wanted: str) -> None:
         if not allowed:
             raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+    @property
+    def insists_on_structure(self) -> bool:
+        return self.structure not in ("auto", "none")
 
     @property
     def thread_count(self) -> int:

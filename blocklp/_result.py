@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from blocklp._model import Basis, Model, Names, NumberedNames, place_of
 if TYPE_CHECKING:
     from blocklp._structure.layout import Layout
     from blocklp._structure.structure import Structure
+
+LazyLayout: TypeAlias = "Layout | Callable[[], Layout | None] | None"
 
 SHOWN = 20  # the lines of a report that are printed
 
@@ -92,7 +94,7 @@ class Result:
     message: str = ""
     row_names: Names = field(default_factory=lambda: NumberedNames("r", 0))
     col_names: Names = field(default_factory=lambda: NumberedNames("c", 0))
-    _layout: Layout | None = None
+    _layout: LazyLayout = None
 
     def value(self, column: str | int) -> float:
         """A column's value, by its name or index."""
@@ -118,18 +120,26 @@ class Result:
 
     @property
     def structure(self) -> Structure | None:
-        """The structure that was given, else the one that the solve detected and used."""
-        return None if self._layout is None else self._layout.structure
+        """The structure that was given, else the one that detection finds in the model."""
+        return None if (layout := self._blocks()) is None else layout.structure
 
     @property
     def row_blocks(self) -> list[str] | None:
         """The name of each row's block in `structure`."""
-        return None if self._layout is None else self._layout.row_blocks()
+        return None if (layout := self._blocks()) is None else layout.row_blocks()
 
     @property
     def col_blocks(self) -> list[str] | None:
         """The name of each column's block in `structure`."""
-        return None if self._layout is None else self._layout.col_blocks()
+        return None if (layout := self._blocks()) is None else layout.col_blocks()
+
+    def _blocks(self) -> Layout | None:
+        """The solve saw only the blocks of the presolved model, so these are found on demand."""
+        layout = self._layout = self._layout() if callable(self._layout) else self._layout
+        return layout
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layout": self._blocks()}
 
     def __repr__(self) -> str:
         parts = [self.status]

@@ -133,3 +133,40 @@ def highs_solve(model):
             if status in (codes.kOptimal, codes.kInfeasible):
                 return ("unbounded" if status == codes.kOptimal else "infeasible"), None
     raise RuntimeError(f"HiGHS ended with {status}")
+
+
+HAZARDS = "far_columns", "far_rows", "ranges", "penalties", "split", "all"
+
+
+def hazardous_lp(seed):
+    """A random LP as people write them: with huge numbers for "no limit" and for "never"."""
+    rng, model = np.random.default_rng([1, seed]), random_lp(seed)
+    hazard = HAZARDS[seed // len(FLAVOURS) % len(HAZARDS)]
+    A, c = model.A.toarray(), -model.c if model.maximize else model.c
+    rows, columns = (
+        np.array([model.row_lower, model.row_upper]),
+        np.array([model.col_lower, model.col_upper]),
+    )
+
+    def huge(shape):
+        return 10.0 ** (rng.integers(8, 17, shape) if rng.random() < 0.3 else rng.integers(8, 17))
+
+    if hazard in ("split", "all"):
+        free = np.flatnonzero(np.isinf(columns).all(axis=0) | (rng.random(len(c)) < 0.2))
+        columns[:, free] = halves = np.tile([[0.0], [np.inf]], len(free))
+        A, c, columns = np.c_[A, -A[:, free]], np.r_[c, -c[free]], np.c_[columns, halves]
+    if hazard in ("penalties", "all"):
+        slacks = np.c_[np.eye(len(A)), -np.eye(len(A))][:, rng.random(2 * len(A)) < 0.6]
+        count = slacks.shape[1]
+        A, c = np.c_[A, slacks], np.r_[c, np.ones(count) * np.minimum(huge(count), 1e15)]
+        columns = np.c_[columns, np.tile([[0.0], [np.inf]], count)]
+    outward = np.array([[-1.0], [1.0]])
+    if hazard in ("far_columns", "split", "all"):
+        is_far = np.isinf(columns) & (rng.random(columns.shape) < rng.choice([0.6, 1.0]))
+        columns = np.where(is_far, outward * huge(columns.shape), columns)
+    if hazard in ("far_rows", "all"):
+        rows = np.where(np.isinf(rows), outward * huge(rows.shape), rows)
+    if hazard == "ranges":
+        other = np.nan_to_num(rows[::-1], posinf=0.0, neginf=0.0)
+        rows = np.where(np.isinf(rows), np.round(other) + outward * huge(rows.shape), rows)
+    return Model(-c if model.maximize else c, A, *rows, *columns, model.maximize)

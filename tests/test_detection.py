@@ -6,9 +6,9 @@ import scipy.sparse as sp
 
 import blocklp
 from asv_benchmarks.families import FAMILIES, build
+from blocklp._plan.payoff import pays
 from blocklp._structure.detection import detect
 from blocklp._structure.hierarchy import MINUS, PLUS, UNTAGGED
-from blocklp._structure.payoff import pays
 from blocklp._structure.structure import resolve
 from blocklp._structure.tags import count_end_blocks, tagged
 from blocklp._structure.validity import find_misfit

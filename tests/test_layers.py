@@ -6,13 +6,14 @@ import blocklp
 # From the bottom up, as in docs/architecture.md. A layer may import itself and those before it.
 LAYERS = (
     ("_errors", "_version", "_jit", "_sparse", "_lp", "_model"),
-    ("_structure",),
+    ("_structure", "_certificates"),
     ("_factor", "_cholesky"),
     ("_control", "_options", "_result", "_dask"),
     ("_simplex",),
     ("_presolve",),
-    ("_engine", "_certificates"),
+    ("_engine",),
     ("_starts",),
+    ("_plan",),
     ("_formats",),
     ("_solve", "_analysis"),
     ("_forwarding", "_linprog", "_batch", "_inspect"),

@@ -120,7 +120,7 @@ def test_equal_input_gives_equal_output():
 
 
 def test_a_claim_that_fails_its_check_is_never_returned(monkeypatch):
-    monkeypatch.setattr("blocklp._solve.pipeline.dual_error", lambda *args: 1.0)
+    monkeypatch.setattr("blocklp._certificates.Measured.dual_error", lambda *args: 1.0)
     result = blocklp.solve(blocklp.Model([1, 2], [[1, 1], [1, -1]], [1, 0], INF))
     assert (result.status, result.objective) == ("numerical_trouble", None)
 

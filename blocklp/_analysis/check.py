@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._certificates import (
-    dual_error,
+    FORGIVING,
+    Measured,
     has_crossed_bounds,
     is_improving_ray,
-    primal_error,
     proves_infeasible,
 )
 from blocklp._errors import InputError
@@ -25,6 +25,7 @@ from blocklp._result import Repair, Result
 Array = NDArray[np.float64]
 
 AGREEMENT = 1e-9  # between a reported figure and the sum that defines it, as a share of the terms
+MOST_TERMS = 1e4  # larger terms that cancel do not excuse a wrong objective
 # The arrays that back each claim, and whether they go by rows (0) or columns (1).
 POINT = {"x": 1, "row_activity": 0}
 OPTIMUM = POINT | {"row_duals": 0, "reduced_costs": 1}
@@ -101,23 +102,27 @@ def _claim_failures(model: Model, result: Any, tolerance: float) -> Iterator[str
             yield "the ray does not prove infeasibility"
         return
     x, magnitudes = result.x, abs(model.A)
-    if not (error := primal_error(lp, x)) <= tolerance:
+    y = None if result.status == "unbounded" else result.row_duals
+    point = Measured(lp, x, -y if y is not None and model.maximize else y)
+    if not (error := point.primal_error()) <= tolerance:
         yield f"x breaks a bound, by a relative {error:.3g}"
     if not _agrees(result.row_activity, model.A @ x, magnitudes @ np.abs(x)):
         yield "row_activity is not A x"
-    if result.status == "unbounded":
+    if y is None:
         if not is_improving_ray(lp, result.ray):
             yield "the ray does not improve the objective without limit"
         return
-    objective, terms, y = _finite(result.objective, ()), model.c * x, result.row_duals
-    size = np.abs(terms).sum() + abs(model.offset)
-    if objective is None or not _agrees(objective, terms.sum() + model.offset, size):
+    objective = _finite(result.objective, ())
+    own = (-point.objective if model.maximize else point.objective) + model.offset
+    size = abs(own) + abs(model.offset) + min(np.abs(model.c * x).sum(), MOST_TERMS)
+    size += point.objective_rounding / AGREEMENT
+    if objective is None or not _agrees(objective, np.array(own), np.array(size)):
         yield "the objective is not that of x"
     sizes = np.abs(model.c) + magnitudes.T @ np.abs(y)
     if not _agrees(result.reduced_costs, model.c - model.A.T @ y, sizes):
         yield "reduced_costs is not c - A' row_duals"
     unit = min(1.0, np.abs(model.c).max(initial=0.0)) or 1.0
-    if not (error := dual_error(lp, x, -y if model.maximize else y, unit=unit)) <= tolerance:
+    if not (error := point.dual_error(FORGIVING, tolerance, unit)) <= tolerance:
         yield f"the duals do not prove x optimal, by a relative {error:.3g}"
 
 

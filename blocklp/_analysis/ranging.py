@@ -56,7 +56,7 @@ def sensitivity(model: Model, result: Result) -> Sensitivity:
     """The range of each cost and right-hand side, alone, over which the basis stays optimal."""
     job, control = Job(solved_model(model, result), keeps_engine=True), Control(Options())
     if result.basis is None:
-        raise InputError("the result has no basis")
+        raise InputError("ranges need a basis, and the result has none; solve with crossover=True")
     model = job.model
     model.structure = result.structure
     job.start_from(result.basis)

@@ -20,9 +20,10 @@ from blocklp._errors import InputError
 from blocklp._lp import BASIC, Lp
 from blocklp._model import Model, as_lp
 from blocklp._result import counted, listed
+from blocklp._solve.claims import Answer
+from blocklp._solve.finishing import finish
 from blocklp._solve.job import Job
-from blocklp._solve.patience import solve_for_feasibility
-from blocklp._solve.pipeline import Answer, finish
+from blocklp._solve.relaxing import solve_lp
 from blocklp._solve.solver import split_options
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
@@ -81,17 +82,16 @@ def infeasible_subset(model: Model, **options: Any) -> InfeasibleSubset:
     job, control = Job(model), Control(settings)
     job.model.c[:] = 0.0
     job.start_from(basis)
-    job.choose_blocks(control)
     lp = as_lp(job.model)
-    answer = job.run(control) if basis else solve_for_feasibility(lp, job.hierarchy, control)
+    answer = job.run(control)
     if answer.status != "infeasible":
         found = InfeasibleSubset("feasible" if answer.status == "optimal" else answer.status)
     else:
         with control.phase("subset"):
             sides, irreducible = _search(lp, answer, control)
             if irreducible and _is_delicate(lp, answer, sides):
-                sides = _second_opinion(lp, job.hierarchy, sides, control)
-        found = _described(job.model, job.layout, sides)
+                sides = _second_opinion(lp, job.given, sides, control)
+        found = _described(job.model, job.find_layout(settings), sides)
         found.status, found.irreducible = control.stopped or "infeasible", irreducible
     if control.ctrl_c:
         raise KeyboardInterrupt
@@ -119,7 +119,7 @@ def _second_opinion(lp: Lp, hierarchy: Hierarchy | None, sides: Sides, control: 
     """The other method tends to meet another conflict first. The smaller one is kept."""
     method = "dual" if control.options.method == "primal" else "primal"
     control.options = replace(control.options, method=method)
-    answer = solve_for_feasibility(lp, hierarchy, control)
+    answer = solve_lp(lp, hierarchy, control)
     if answer.status == "infeasible":
         other, irreducible = _search(lp, answer, control)
         if irreducible and other.sum() < sides.sum():

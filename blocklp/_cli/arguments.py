@@ -98,7 +98,9 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--infeasible-subset", action="store_true", help="show a least set of limits that clash")
 
     add = parser.add_argument_group("method and limits").add_argument
-    add("--method", choices=("auto", "primal", "dual"), default="auto", help="default: auto")
+    methods = "auto", "primal", "dual", "interior"
+    add("--method", choices=methods, default="auto", help="default: auto")
+    add("--no-crossover", dest="crossover", action="store_false", help="an optimum needs no basis")
     add("--no-presolve", dest="presolve", action="store_false", help="solve the model as it is")
     add("--no-block-start", dest="block_start", action="store_false", help="only full-size pivots")
     add("--update", choices=("auto", "eta"), default="auto", help="eta forces the eta file")

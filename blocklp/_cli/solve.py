@@ -21,7 +21,7 @@ from blocklp._structure.layout import Layout
 
 SOLVED = "optimal", "repaired"
 _PASSED_ON = (
-    *("method", "presolve", "block_start", "update", "threads"),
+    *("method", "presolve", "block_start", "crossover", "update", "threads"),
     *("time_limit", "iteration_limit", "primal_tolerance", "dual_tolerance"),
 )
 
@@ -49,6 +49,8 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     """Checked now, since reading the model may take long."""
     if not arguments.repair and (arguments.weight or arguments.write_repaired is not None):
         raise InputError("--weight and --write-repaired need --repair")
+    if not arguments.crossover and (arguments.sensitivity or arguments.write_basis is not None):
+        raise InputError("--sensitivity and --write-basis need a basis; leave out --no-crossover")
     options = {name: getattr(arguments, name) for name in _PASSED_ON}
     is_word = arguments.structure in files.STRUCTURE_WORDS
     options["structure"] = arguments.structure if is_word else "given"

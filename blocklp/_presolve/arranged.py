@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from blocklp._lp import Lp
 from blocklp._presolve.scaling import cost_scale, variable_scales
 from blocklp._sparse import Matrix, as_matrix, new_matrix
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._structure.orders import depth_first
 
 
 class Arranged:
@@ -25,7 +27,7 @@ class Arranged:
         self.row_count, self.column_count = rows, columns = lp.shape
         self.hierarchy, self.order = hierarchy, np.arange(columns + rows, dtype=np.int32)
         if hierarchy is not None and hierarchy.block_count > 1:
-            self.hierarchy, self.order = _depth_first(hierarchy)
+            self.hierarchy, self.order = _by_block(hierarchy)
         self._in_order = bool((self.order[1:] > self.order[:-1]).all())
         self.scale = self.inward(variable_scales(lp)) if scaled else np.ones(columns + rows)
         self.columns = _arrange(Struct(), as_matrix(lp.matrix), self.order, self.scale)
@@ -68,28 +70,12 @@ class Arranged:
         return original
 
 
-def _depth_first(old: Hierarchy) -> tuple[Hierarchy, NDArray[np.int32]]:
-    number = _number_depth_first(Struct(), old.parent)
-    block = np.argsort(number)
-    parent = number[old.parent[block]]
-    parent[0] = -1
-    row_home, col_home = number[old.row_home], number[old.col_home]
-    rows, columns = np.argsort(row_home, kind="stable"), np.argsort(col_home, kind="stable")
-    kinds = old.tag[block], old.row_wise[block]
-    hierarchy = Hierarchy(parent, old.sign[block], row_home[rows], col_home[columns], *kinds)
+def _by_block(old: Hierarchy) -> tuple[Hierarchy, NDArray[np.int32]]:
+    """The hierarchy with its rows and columns sorted by block, and that order of the variables."""
+    new = depth_first(old)
+    rows, columns = np.argsort(new.row_home, kind="stable"), np.argsort(new.col_home, kind="stable")
+    hierarchy = replace(new, row_home=new.row_home[rows], col_home=new.col_home[columns])
     return hierarchy, np.concatenate((columns, len(columns) + rows), dtype=np.int32)
-
-
-@kernel
-def _number_depth_first(owner: Struct, parent: Ints) -> Ints:
-    number, descendants = ints(owner, len(parent)), ints(owner, len(parent))
-    for block in range(len(parent) - 1, 0, -1):
-        descendants[parent[block]] += descendants[block] + 1
-    taken = ints(owner, len(parent))
-    for block in range(1, len(parent)):
-        number[block] = number[parent[block]] + 1 + taken[parent[block]]
-        taken[parent[block]] += descendants[block] + 1
-    return number
 
 
 @kernel

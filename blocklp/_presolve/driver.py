@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from blocklp._lp import Lp, Vertex
+from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.dependence import remove_dependent
 from blocklp._presolve.postsolve import settle, undo_all
 from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, new_scratch, run_round
@@ -34,24 +35,42 @@ class Presolved:
 
     def postsolve(self, vertex: Vertex) -> Vertex:
         """The original's vertex. It is a basis if `vertex` is one, and optimal if that is."""
-        original, (rows, columns) = self._original, self._original.shape
-        value, dual = np.zeros((2, columns + rows))
+        columns = self._original.shape[1]
+        value, dual = np.zeros((2, sum(self._original.shape)))
         status, row_lines = self._work.status.copy(), columns + self.kept_rows
         value[self.kept_columns], dual[row_lines] = vertex.x, vertex.row_duals
         status[np.concatenate((self.kept_columns, row_lines))] = vertex.status
-        solution = Solution(value=value, dual=dual, status=status)
+        solution = Solution(value=value, dual=dual, status=status, is_basic=vertex.is_basic)
         undo_all(self._work, solution)
-        settle(solution, *_line_bounds(original))
-        return Vertex(value[:columns], dual[columns:], status)
+        if vertex.is_basic:
+            settle(solution, *self._original.bounds())
+        return Vertex(value[:columns], dual[columns:], status, vertex.is_basic)
+
+    def postsolve_ray(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A Farkas ray is undone as the duals are, were there no costs."""
+        work, (rows, columns) = self._work, self.lp.shape
+        point = Vertex(np.zeros(columns), ray, np.full(columns + rows, BASIC, np.int8), False)
+        cost, work.cost = work.cost, np.zeros(work.columns)
+        try:
+            return self.postsolve(point).row_duals
+        finally:
+            work.cost = cost
 
 
-def presolve(lp: Lp, hierarchy: Hierarchy | None, tolerance: float = 1e-9) -> Presolved | None:
+def presolve(
+    lp: Lp,
+    hierarchy: Hierarchy | None,
+    tolerance: float = 1e-9,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Presolved | None:
     """None if too little can be removed, or if the LP turns out infeasible or unbounded.
 
     `tolerance` is the largest violation of a row that a reduction may overlook.
     """
     work = _workspace(lp, hierarchy, tolerance)
-    _reduce(work, hierarchy is not None)
+    for _ in _reduce(work, hierarchy is not None):
+        if should_stop():
+            return None
     if work.hopeless or not work.removed:
         return None
     rows, columns = lp.shape
@@ -70,16 +89,11 @@ def presolve(lp: Lp, hierarchy: Hierarchy | None, tolerance: float = 1e-9) -> Pr
     return Presolved(reduced, hierarchy, kept_rows, kept_columns, lp, work)
 
 
-def _line_bounds(lp: Lp) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    lower = np.concatenate((lp.col_lower, lp.row_lower))
-    return lower, np.concatenate((lp.col_upper, lp.row_upper))
-
-
 def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspace:
     rows, columns = lp.shape
     work = Workspace(columns=columns, lines=columns + rows, tolerance=tolerance)
     work.cost = lp.cost.copy()
-    work.lower, work.upper = _line_bounds(lp)
+    work.lower, work.upper = lp.bounds()
     work.work_left = _WORK_PER_ENTRY * (lp.matrix.nnz + 1000)
     if hierarchy is None:
         work.home, work.is_end = np.zeros(columns + rows, np.int32), np.ones(1, np.int8)
@@ -91,11 +105,12 @@ def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspa
     return work
 
 
-def _reduce(work: Workspace, has_blocks: bool) -> None:
+def _reduce(work: Workspace, has_blocks: bool) -> Iterator[None]:
+    """Pauses before each round, so that limits are heard."""
     scratch = new_scratch(work)
     max_fill = 0 if has_blocks else _MAX_FILL
     catch_up(work)
-    _run_rounds(work, scratch, max_fill)
+    yield from _run_rounds(work, scratch, max_fill)
     if work.hopeless:
         return
     before = work.removed
@@ -105,14 +120,15 @@ def _reduce(work: Workspace, has_blocks: bool) -> None:
     absorb_slacks(work)
     catch_up(work)
     if _earns_a_round(work, before):
-        _run_rounds(work, scratch, max_fill)
+        yield from _run_rounds(work, scratch, max_fill)
 
 
-def _run_rounds(work: Workspace, scratch: Scratch, max_fill: int) -> None:
+def _run_rounds(work: Workspace, scratch: Scratch, max_fill: int) -> Iterator[None]:
     for _ in range(_MAX_ROUNDS):
         before = work.removed
         if work.hopeless or before == work.lines:
             break
+        yield
         run_round(work, scratch, max_fill)
         if not _earns_a_round(work, before):
             break
@@ -136,5 +152,5 @@ def _reduced_lp(work: Workspace, rows: NDArray, columns: NDArray, entries: int) 
 
 def _is_representable(lp: Lp) -> bool:
     """A long chain of substitutions can push a cost or a bound out of range."""
-    lower, upper = _line_bounds(lp)
+    lower, upper = lp.bounds()
     return bool((abs(lp.cost) < _HUGE).all() and ((lower < _HUGE) & (upper > -_HUGE)).all())

@@ -80,9 +80,9 @@ def undo_transfer(
 ) -> None:
     solution.value[row] = ratio * solution.value[kept]
     side = solution.status[kept]
-    if side == BASIC or side == AT_ZERO:
+    if solution.is_basic and (side == BASIC or side == AT_ZERO):
         return
-    if work.lower[row] == work.upper[row]:
+    if work.lower[row] == work.upper[row] or not solution.is_basic:
         side = AT_LOWER if solution.dual[kept] >= 0.0 else AT_UPPER
     if work.lower[row] > old_lower if side == AT_LOWER else work.upper[row] < old_upper:
         solution.status[row], solution.dual[row] = (
@@ -117,7 +117,7 @@ def undo_merge(
 ) -> None:
     side = solution.status[kept]
     solution.dual[column] = ratio * solution.dual[kept]
-    if side == BASIC:
+    if side == BASIC or not solution.is_basic:
         _split_basic(work, solution, column, kept, ratio, lower, upper)
         return
     if side == AT_ZERO:

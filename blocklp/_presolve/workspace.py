@@ -69,6 +69,7 @@ class Solution(Struct):
     value: Floats
     dual: Floats
     status: Flags
+    is_basic: bool  # if not, the statuses mean nothing, and the values and duals decide
 
 
 @kernel

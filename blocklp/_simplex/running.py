@@ -7,22 +7,29 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import SLICE, Control, Estimate
+from blocklp._control import SLICE, Control, Estimate, Steps
 from blocklp._simplex.driver import run
+from blocklp._simplex.exchange import total_work
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import DUAL_PHASE_1, Simplex
 from blocklp._simplex.values import write_values
 
 
-def drive(simplex: Simplex, control: Control, estimate: Estimate | None = None) -> int:
+def run_slice(simplex: Simplex, control: Control) -> int:
+    """Pivot to an outcome, or until it is time to look at the limits, which gives PAUSED."""
+    pivots, work = simplex.iterations, total_work(simplex)
+    simplex.iteration_limit = pivots + control.pivots_left
+    outcome = run(simplex, SLICE)
+    control.count(simplex.iterations - pivots)
+    control.work += total_work(simplex) - work
+    return outcome
+
+
+def drive(simplex: Simplex, control: Control, estimate: Estimate | None = None) -> Steps[int]:
     """Run to an outcome. PAUSED means that `control` asked for a stop."""
-    while True:
-        before = simplex.iterations
-        simplex.iteration_limit = before + control.pivots_left
-        outcome = run(simplex, SLICE)
-        control.count(simplex.iterations - before)
-        if outcome != PAUSED or control.should_stop(estimate):
-            return outcome
+    while (outcome := run_slice(simplex, control)) == PAUSED and not control.should_stop(estimate):
+        yield
+    return outcome
 
 
 def all_values(simplex: Simplex) -> NDArray[np.float64]:

@@ -32,6 +32,7 @@ def solve(
     update: str = "auto",
     primal_tolerance: float = 1e-7,
     dual_tolerance: float = 1e-7,
+    crossover: bool = True,
 ) -> Result:
     """Solve a linear program. docs/api.md describes the options and the result."""
     options = Options(
@@ -48,6 +49,7 @@ def solve(
         update=update,
         primal_tolerance=primal_tolerance,
         dual_tolerance=dual_tolerance,
+        crossover=crossover,
     )
     job = Job(model)
     job.start_from(basis)

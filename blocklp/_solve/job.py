@@ -14,20 +14,27 @@ from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
+from blocklp._plan.blocks import detected
+from blocklp._presolve.far_bounds import with_new_bounds
 from blocklp._result import Result
-from blocklp._solve.blocks import choose_hierarchy
-from blocklp._solve.patience import within_patience
-from blocklp._solve.pipeline import Answer, finish, solve_lp
+from blocklp._solve.claims import Answer
+from blocklp._solve.relaxing import engine_from, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
-from blocklp._structure.structure import Structure
+from blocklp._structure.structure import Structure, resolve
+from blocklp._structure.tags import count_end_blocks, tagged
 
 COST_DRIFT = 30.0  # an engine's scaling no longer suits costs whose size changes by this factor
 
 
 class Job:
     """`statuses` is the kept basis. The engine, if there is one, holds the same basis."""
+
+    # Defaults in the class, since stored jobs may lack them.
+    _cold_work = 0.0  # of the last solve that found its own basis
+    _factors_by_blocks = True  # whether re-solves use `hierarchy`
+    _is_detected = False  # `hierarchy` was not given, so a cold solve looks again after presolve
 
     def __init__(self, model: Model, keeps_engine: bool = False) -> None:
         self.model, self.keeps_engine = snapshot(model), keeps_engine
@@ -38,15 +45,18 @@ class Job:
         self.statuses: NDArray[np.int8] | None = None
         self.engine: Engine | None = None
         self.new_costs = self.new_bounds = False  # edits that the engine has not seen
-        self._cost_size, self._block_start_pays = 0.0, False
+        self._cost_size = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"engine": None}
 
+    @property
+    def given(self) -> Hierarchy | None:
+        return None if self._is_detected else self.hierarchy
+
     def start_from(self, basis: Basis | None) -> None:
         if basis is not None:
             self.engine, self.statuses = None, start_statuses(self.model, basis)
-            self._block_start_pays = False
 
     def solve(self, options: Options, repair_weights: Any = None) -> Result:
         model, control = self.model, Control(options)
@@ -60,9 +70,10 @@ class Job:
         if answer.status == "infeasible" and options.on_infeasible == "repair":
             from blocklp._solve.repair import repair
 
-            result = repair(model, self.hierarchy, self.layout, answer, weights, control)
+            result = repair(model, self.given, self.find_layout(options), answer, weights, control)
         else:
-            result = as_result(model, answer, control, self.layout)
+            layout = self.layout or partial(detected_layout, model.A, options.structure)
+            result = as_result(model, answer, control, layout)
         if control.ctrl_c:
             raise KeyboardInterrupt
         log.info("%s after %d pivots and %.3f s", result.status, result.iterations, control.seconds)
@@ -71,47 +82,40 @@ class Job:
     def run(self, control: Control) -> Answer:
         self.choose_blocks(control)
         # Until the run has ended in order, only `statuses` can be trusted.
-        engine, self.engine = self.engine, None
-        attempt = partial(self._solve_from_kept, engine, control)
-        if self._block_start_pays and control.options.block_start:
-            warm = within_patience(attempt, as_lp(self.model), control)
-            answer = warm or self._solve_afresh(None, control)
-        else:
-            answer = attempt()
+        kept, self.engine = self.engine, None
+        warm = self._warm_engine(kept, control)
+        answer = solve_lp(as_lp(self.model), self.given, control, warm, self._cold_work)
         self.new_costs = self.new_bounds = False
-        self._block_start_pays |= control.stats.rounds > 0
-        self._block_start_pays &= not control.stopped  # a stopped solve is resumed, not redone
+        if answer.cold_work:
+            self._cold_work, self._factors_by_blocks = answer.cold_work, answer.used_blocks
         if answer.vertex is not None:
-            self.statuses = answer.vertex.status
+            self.statuses = answer.vertex.status if answer.vertex.is_basic else None
         if self.keeps_engine and not control.ctrl_c:
-            self._keep_engine(answer, control, engine)
+            self._keep_engine(answer, control, kept)
+        uses_blocks = self._factors_by_blocks or control.options.insists_on_structure
+        if self.hierarchy is not None and uses_blocks:  # the model's own, before presolve
+            control.stats.end_blocks = dict(self.end_blocks)
         return answer
 
-    def _solve_from_kept(self, engine: Engine | None, control: Control) -> Answer:
-        if engine is None or not self._suits(engine, control.options):
-            return self._solve_afresh(self.statuses, control)
-        with control.phase("setup"):
-            engine.configure(control.options)
-            engine.change(as_lp(self.model), self.new_costs, self.new_bounds)
-        return finish(engine, control)
-
-    def _solve_afresh(self, start: NDArray[np.int8] | None, control: Control) -> Answer:
-        self._cost_size = _size(self.model.c)
-        return solve_lp(as_lp(self.model), self.hierarchy, control, start)
-
     def choose_blocks(self, control: Control) -> None:
-        wish = control.options.structure
+        """Take the given blocks. Others are looked for only after presolve, or when asked for."""
+        wish, model = control.options.structure, self.model
         if self.wish is not None and wish == self.wish:
-            control.stats.end_blocks = dict(self.end_blocks)
             return
-        self.wish, self.engine, self._block_start_pays = None, None, False
+        self.wish = self.engine = self.hierarchy = None
         with control.phase("structure"):
-            layout = self._given_layout(wish)
-        hierarchy = choose_hierarchy(self.model, control)
-        if layout is None and hierarchy is not None:
-            layout = Layout.numbered(hierarchy)
-        self.hierarchy, self.layout = hierarchy, layout
-        self.end_blocks, self.wish = dict(control.stats.end_blocks), wish
+            self.layout = self._given_layout(wish)
+            self.hierarchy = given_hierarchy(model, wish)
+        self._is_detected, self._factors_by_blocks = False, True
+        self.end_blocks = count_end_blocks(self.hierarchy) if self.hierarchy else {"sparse": 1}
+        self.wish = wish
+
+    def find_layout(self, options: Options) -> Layout | None:
+        """The given blocks, or else those of the model as it stands, before any presolve."""
+        if self.layout is None and (found := detected_layout(self.model.A, options.structure)):
+            self.layout, self.hierarchy, self._is_detected = found, found.hierarchy, True
+            self.end_blocks = count_end_blocks(found.hierarchy)
+        return self.layout
 
     def _given_layout(self, wish: str | Structure) -> Layout | None:
         model = self.model
@@ -124,6 +128,22 @@ class Job:
                 return layout
         return None
 
+    def _warm_engine(self, kept: Engine | None, control: Control) -> Engine | None:
+        if kept is None or not self._suits(kept, control.options):
+            return self._new_engine(control)
+        with control.phase("setup"):
+            kept.configure(control.options)
+            kept.change(
+                with_new_bounds(kept.lp, as_lp(self.model)), self.new_costs, self.new_bounds
+            )
+        return kept
+
+    def _new_engine(self, control: Control) -> Engine | None:
+        self._cost_size = _size(self.model.c)
+        wants_blocks = self._factors_by_blocks or control.options.insists_on_structure
+        hierarchy = self.hierarchy if wants_blocks else None
+        return engine_from(as_lp(self.model), hierarchy, self.statuses, control)
+
     def _suits(self, engine: Engine, options: Options) -> bool:
         factor = engine.simplex.factor
         if not factor.is_nested and factor.uses_etas != (options.update == "eta"):
@@ -132,17 +152,33 @@ class Job:
         return self._cost_size / COST_DRIFT <= size <= self._cost_size * COST_DRIFT
 
     def _keep_engine(self, answer: Answer, control: Control, old: Engine | None) -> None:
+        if answer.used_blocks:
+            with control.phase("structure"):
+                self.find_layout(control.options)
         engine = answer.engine
-        if engine is not None and (engine.hierarchy is not self.hierarchy or not engine.has_basis):
-            engine = None  # a last resort without the blocks, or one that never ran
-        if answer.status == "optimal" and self.statuses is not None:
-            with control.phase("setup"):
-                if engine is None:
-                    engine = Engine(as_lp(self.model), self.hierarchy, control.options)
-                    engine.start_from(self.statuses)
-                if engine is not old:
+        if engine is not None and engine is not old:
+            lacks_blocks = self._factors_by_blocks and self.hierarchy and not engine.hierarchy
+            if lacks_blocks or not engine.has_basis:
+                engine = None  # a last resort without the blocks, or one that never ran
+        if answer.status == "optimal":
+            engine = engine or self._new_engine(control)
+            if engine is not None and engine is not old:
+                with control.phase("setup"):
                     engine.make_ready()
         self.engine = engine
+
+
+def given_hierarchy(model: Model, wish: str | Structure) -> Hierarchy | None:
+    """Tagged, and checked against the model."""
+    if wish == "given" and model.structure is None:
+        raise InputError("structure is 'given', but the model has no structure")
+    structure = None if wish == "none" else model.structure if isinstance(wish, str) else wish
+    return None if structure is None else tagged(model.A, resolve(structure, model))
+
+
+def detected_layout(matrix: Any, wish: str | Structure) -> Layout | None:
+    hierarchy = detected(matrix, Options(structure=wish))
+    return None if hierarchy is None else Layout.numbered(hierarchy)
 
 
 def start_statuses(model: Model, basis: Basis | None) -> NDArray[np.int8] | None:

@@ -17,9 +17,9 @@ from blocklp._control import Control, log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC, Lp, Vertex
 from blocklp._model import Model, as_lp, snapshot
 from blocklp._result import Move, Repair, Result, counted
+from blocklp._solve.claims import Answer
 from blocklp._solve.elastic import Elastic
-from blocklp._solve.patience import solve_for_feasibility
-from blocklp._solve.pipeline import Answer, solve_lp
+from blocklp._solve.relaxing import solve_from, solve_lp
 from blocklp._solve.reporting import as_result, crossed_bounds
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
@@ -46,7 +46,7 @@ def repair(
     """`infeasible` is the answer for the model as it stands."""
     if crossed_bounds(model):
         return as_result(model, infeasible, control, layout)
-    with control.phase("repair"):
+    with control.phase("repair"), control.using(crossover=True):
         elastic = Elastic(as_lp(model), hierarchy, weights)
         least = _least_move(elastic, control)
         if least.status == "optimal" and least.vertex is not None:
@@ -78,10 +78,10 @@ def _least_move(elastic: Elastic, control: Control) -> Answer:
         primal_tolerance=min(options.primal_tolerance, TOLERANCE),
         dual_tolerance=min(options.dual_tolerance, TOLERANCE),
     ):
-        least = solve_for_feasibility(elastic.lp, elastic.hierarchy, control)
+        least = solve_lp(elastic.lp, elastic.hierarchy, control)
     control.offset = offset
     if least.status == "numerical_trouble" and least.vertex is not None:
-        least = solve_lp(elastic.lp, elastic.hierarchy, control, least.vertex.status)
+        least = solve_from(elastic.lp, elastic.hierarchy, control, least.vertex.status)
     return least
 
 
@@ -126,7 +126,7 @@ def _corrected(
         lp = as_lp(made.model)
         if best.status == "unbounded" and primal_error(lp, x) <= control.options.primal_tolerance:
             return made, replace(best, vertex=Vertex(x, np.zeros(lp.shape[0]), start))
-        answer = solve_lp(lp, hierarchy, control, start)
+        answer = solve_from(lp, hierarchy, control, start)
         if answer.status in SOLVED and answer.vertex is not None:
             found, start = (made, answer), answer.vertex.status
             if margin or not (is_fragile or _is_fragile(lp, answer.vertex)):
@@ -172,7 +172,7 @@ def _solve_face(
         answer = solve_lp(face, hierarchy, control)
         if answer.status in SOLVED or control.stopped:
             return answer
-    return solve_lp(face, hierarchy, control, feasible.status)
+    return solve_from(face, hierarchy, control, feasible.status)
 
 
 def _moved(

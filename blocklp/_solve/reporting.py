@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from blocklp._certificates import objective_of
 from blocklp._control import Control
-from blocklp._model import Basis, Model
-from blocklp._result import Result
-from blocklp._solve.pipeline import Answer
-from blocklp._structure.layout import Layout
+from blocklp._model import Basis, Model, as_lp
+from blocklp._result import LazyLayout, Result
+from blocklp._solve.claims import Answer
 
 MESSAGES = {
     "optimal": "The solution is optimal.",
@@ -27,9 +27,7 @@ MESSAGES = {
 }
 
 
-def as_result(
-    model: Model, answer: Answer, control: Control, layout: Layout | None = None
-) -> Result:
+def as_result(model: Model, answer: Answer, control: Control, layout: LazyLayout = None) -> Result:
     result = Result(
         answer.status,
         iterations=control.iterations,
@@ -45,12 +43,13 @@ def as_result(
         if answer.status == "infeasible" and (crossing := crossed_bounds(model)):
             result.message = f"The model is infeasible: {crossing}. --repair cannot mend that."
         return result
-    result.basis = as_basis(vertex.status, model)
+    result.basis = as_basis(vertex.status, model) if vertex.is_basic else None
     if answer.status in ("optimal", "unbounded"):
         result.x = vertex.x + 0.0  # no negative zeros
         result.row_activity = model.A @ result.x
     if answer.status == "optimal":
-        result.objective = float((model.c * vertex.x).sum()) + model.offset
+        objective = objective_of(as_lp(model), vertex.x, vertex.row_duals)
+        result.objective = (-objective if model.maximize else objective) + model.offset
         result.row_duals = (-vertex.row_duals if model.maximize else vertex.row_duals) + 0.0
         result.reduced_costs = model.c - model.A.T @ result.row_duals
     return result

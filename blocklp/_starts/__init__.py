@@ -1,1 +1,1 @@
-"""Starting bases: the crash, the network simplex and the block start."""
+"""The ways to a basis, a folder for each. None knows another; `start.py` is what they share."""

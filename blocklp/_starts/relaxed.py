@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
 from blocklp._simplex.outcome import OPTIMAL
@@ -21,7 +21,7 @@ def solve_relaxed(
     cost: NDArray[np.float64],
     method: int,
     control: Control,
-) -> int:
+) -> Steps[int]:
     """Solve without bounds on the `freed` logicals. An INFEASIBLE outcome holds for the model."""
     chosen, lower, upper = simplex.method, arranged.lower.copy(), arranged.upper.copy()
     lower[freed], upper[freed] = -np.inf, np.inf
@@ -29,7 +29,7 @@ def solve_relaxed(
     simplex.method, simplex.trusting = method, True
     try:
         restart(simplex, True, True, True)
-        outcome = drive(simplex, control)
+        outcome = yield from drive(simplex, control)
         if outcome == OPTIMAL and cost is not arranged.cost:
             compute_duals(simplex)
         return outcome

@@ -61,3 +61,25 @@ def _find_zones(parent: Ints, sign: Flags, zone: Ints, section: Ints, layer: Int
         zone[block] = zone[above] if same else above
         section[block] = section[above] + 1 if same else 1
         layer[block] = layer[above] + (0 if same else 1)
+
+
+def depth_first(old: Hierarchy) -> Hierarchy:
+    """The same blocks, numbered so that each subtree's are consecutive."""
+    number = _number_depth_first(Struct(), old.parent)
+    block = np.argsort(number)
+    parent = number[old.parent[block]]
+    parent[0] = -1
+    homes, kinds = (number[old.row_home], number[old.col_home]), (old.tag, old.row_wise)
+    return Hierarchy(parent, old.sign[block], *homes, *(kind[block] for kind in kinds))
+
+
+@kernel
+def _number_depth_first(owner: Struct, parent: Ints) -> Ints:
+    number, descendants = ints(owner, len(parent)), ints(owner, len(parent))
+    for block in range(len(parent) - 1, 0, -1):
+        descendants[parent[block]] += descendants[block] + 1
+    taken = ints(owner, len(parent))
+    for block in range(1, len(parent)):
+        number[block] = number[parent[block]] + 1 + taken[parent[block]]
+        taken[parent[block]] += descendants[block] + 1
+    return number

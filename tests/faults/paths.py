@@ -6,11 +6,6 @@ from pathlib import Path
 import numpy as np
 
 import blocklp
-from blocklp._engine import Engine
-from blocklp._model import as_lp
-from blocklp._options import Options
-from blocklp._starts.interior.barrier import Barrier
-from blocklp._starts.interior.crossover import cross_over
 from tests.faults.models import EXAMPLES, model_named
 
 
@@ -99,15 +94,6 @@ def _batch(model):
     return [verdict(result) for result in blocklp.solve_many([model] * 3, threads=2)]
 
 
-def _interior(model):
-    lp = as_lp(model)
-    barrier, engine = Barrier(lp, None, 2), Engine(lp, None, Options())
-    sum(barrier.analyse())
-    sum(barrier.iterate(1e-8))
-    sum(cross_over(engine, *barrier.point()))
-    return barrier.objective, engine.simplex.status.copy()
-
-
 def _new_coefficients(solver, model):
     entries = model.A.tocoo()
     solver.set_coefficients(entries.row[::9], entries.col[::9], 1.1 * entries.data[::9])
@@ -142,7 +128,8 @@ PATHS = {
     "network pieces": Solve("commodities", "blocks", structure="given", threads=1),
     "linking rows, threads": Solve("plants", "blocks", structure="given", threads=2),
     "linking columns, threads": Solve("scenarios", "blocks", structure="given", threads=2),
-    "interior and crossover": Call("few plants", _interior),
+    "interior and crossover": Solve("few plants", "crossover", method="interior", threads=2),
+    "interior alone": Solve("few plants", "interior", method="interior", crossover=False),
     "infeasible": Solve("overbooked.mps", "simplex", presolve=False),
     "repair": Solve("overbooked.mps", "repair", on_infeasible="repair"),
     "subset": Call("overbooked.mps", lambda model: str(blocklp.infeasible_subset(model))),

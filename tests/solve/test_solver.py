@@ -9,7 +9,6 @@ import blocklp
 from asv_benchmarks.families import build
 from asv_benchmarks.resolve import BLOCK_FAMILIES, CHANGES, Change
 from blocklp import InputError, Model, Solver
-from blocklp._solve import patience
 from blocklp._structure.growth import grown, refitted
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
@@ -105,7 +104,7 @@ def test_a_small_change_takes_few_pivots(family):
 
 
 def test_a_large_change_goes_back_to_the_blocks(monkeypatch):
-    monkeypatch.setattr(patience, "BLOCK_START_WORK", 0)
+    monkeypatch.setattr("blocklp._solve.pipeline.head_start", lambda lp, cold_work: 1)
     model = build("multicommodity", 0.2)
     solver = Solver(model, structure="given")
     solver.solve()

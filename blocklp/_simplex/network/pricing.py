@@ -22,6 +22,7 @@ def prepare_pricing(network: Network) -> None:
 @inline
 def note_work(network: Network, nodes_visited: int) -> None:
     network.scattered_work += nodes_visited
+    network.work += 2 * nodes_visited
     network.pivot_work += (nodes_visited - network.pivot_work) * (1.0 / MEMORY)
 
 
@@ -62,6 +63,7 @@ def choose_arc(network: Network) -> int:
                 slopes[arc & low_bits], shortlist[arc & low_bits] = slope, arc
                 if slope < best:
                     best, chosen = slope, arc
+        network.work += stop - start
         left = left - (stop - start) if chosen < 0 else 0
         start = stop if stop < network.arc_count else 0
     network.next_arc = start

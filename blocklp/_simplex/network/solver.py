@@ -37,6 +37,7 @@ LOST_FEASIBILITY = 100.0  # in tolerances
 FIRST_PENALTY, GENTLE_RISE, STEEP_RISE = 0.5, 1.6, 4.0
 MOST_LAPS = 1000  # real solves take a handful
 NUDGE = 1e-12
+PIVOT_WORK = 300  # beside its pricing and its potentials, which are counted
 GOLDEN_RATIO = 0.6180339887498949
 
 
@@ -159,12 +160,13 @@ def _pivot_until(network: Network, iterations: int) -> int:
         arc = choose_arc(network)
         if arc < 0:
             return OPTIMAL
-        if network.iterations >= iterations:
+        if network.iterations >= iterations or 0 < network.work_limit <= network.work:
             return PAUSED
         outcome = pivot_with_gains(network, arc) if network.has_gains else pivot_pure(network, arc)
         if outcome != PAUSED:
             return outcome
         network.iterations += 1
+        network.work += PIVOT_WORK
         if is_scattered(network):
             number_in_preorder(network)
 

@@ -24,6 +24,8 @@ FEASIBLE = 3  # the cost, with artificial arcs held at zero
 
 class Network(Struct):
     iterations: int
+    work: int  # in the units of the general simplex
+    work_limit: int  # at which a solve pauses; zero for none
     root: int  # also the number of rows
     arc_count: int
     column_arc_count: int  # these come first, then the logicals' arcs

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
 from blocklp._starts.blocks.master.region import Array
 from blocklp._starts.blocks.pieces.batch import Question
 from blocklp._starts.blocks.pieces.data import PieceData
@@ -22,7 +22,7 @@ def _shapes(data: PieceData) -> NDArray[np.int64]:
     return np.diff(data.arrays.first_variable).astype(np.int64) << 32 | data.arrays.row_count
 
 
-def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArray[np.int8]:
+def leader_statuses(data: PieceData, estimate: Array, control: Control) -> Steps[NDArray[np.int8]]:
     """Solve the first piece of each common shape, and start the others from its basis."""
     arrays, first = data.arrays, data.arrays.first_variable
     status = np.full(first[-1], COLD, np.int8)
@@ -34,7 +34,7 @@ def leader_statuses(data: PieceData, estimate: Array, control: Control) -> NDArr
         if counts[shape] > 1 and not (arrays.sign == MINUS and lengths.max(initial=0) <= 2):
             data_of_one = batch_data(data, leader, leader + 1, status, control)
             workers = LocalWorkers([data_of_one], 1, control)
-            workers.answer(Question(estimate))
+            yield from workers.answer_in_full(Question(estimate))
             basis = workers.finish()
             for start in first[:-1][kind == shape].tolist():
                 status[start : start + len(basis)] = basis

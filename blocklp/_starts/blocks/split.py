@@ -17,8 +17,6 @@ SMALLEST_PIECE, MOST_PIECES = 48, 4096  # smaller subtrees are bundled, to bound
 NARROW_PIECES = 32
 SMALL_SCENARIO = 2000  # variables; a tree is cut ever deeper until its subtrees are this small
 LARGEST_DEEP_MASTER = 4000  # columns; or until the part above them is this large
-MOST_LINKS_PER_PIECE = 64  # with more, a few cuts a round say too little about the prices
-LARGEST_SHARE = 0.6  # of the model, in one piece or in the master
 
 
 @dataclass(frozen=True)
@@ -35,28 +33,28 @@ class Split:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Cut:
     """A split by blocks, before rows and columns are placed."""
 
     sign: int
     piece: NDArray[np.int32]  # by block; or MASTER
     relaxed: NDArray[np.bool_]  # the blocks whose rows are left out
     parts: NDArray[np.int64]  # by block: a large narrow one is really a block for each row
-    largest: int  # variables in the largest piece, or in the master
+    largest_share: float  # of the variables, in the largest piece or in the master
     count: int
-    pays: bool
+    links: int
     is_regular: bool  # nearly all of the model lies in pieces of about one size
 
 
-def plan_split(hierarchy: Hierarchy) -> Plan | None:
-    """The plan whose largest part is smallest; None if none gives two pieces."""
-    plans = [plan for sign in (MINUS, PLUS) if (plan := _plan(hierarchy, sign))]
-    return min(plans, key=lambda plan: plan.largest, default=None)
+def best_cut(hierarchy: Hierarchy) -> Cut | None:
+    """The cut whose largest part is smallest; None if none gives two pieces."""
+    cuts = [cut for sign in (MINUS, PLUS) if (cut := _cut_by(hierarchy, sign))]
+    return min(cuts, key=lambda cut: cut.largest_share, default=None)
 
 
-def _plan(hierarchy: Hierarchy, sign: int) -> Plan | None:
+def _cut_by(hierarchy: Hierarchy, sign: int) -> Cut | None:
     rows, columns = hierarchy.row_counts, hierarchy.col_counts
-    head, relaxed = _cut(hierarchy, sign)
+    head, relaxed = _heads(hierarchy, sign)
     if not (head >= 0).any():
         return None
     piece = _bundled(head, rows + columns)
@@ -66,11 +64,10 @@ def _plan(hierarchy: Hierarchy, sign: int) -> Plan | None:
     sizes = np.bincount(piece + 1, (rows + columns) / parts)
     count = len(sizes) - 1 + int((parts - 1).sum())
     links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
-    is_light = sign == PLUS or links <= MOST_LINKS_PER_PIECE * count
-    pays = bool(is_light and sizes.max() <= LARGEST_SHARE * (rows + columns).sum())
+    share = float(sizes.max() / (rows + columns).sum())
     regular = _is_regular(np.bincount(piece + 1, rows + columns)[1:])
-    plan = Plan(sign, piece, relaxed, parts, int(sizes.max()), count, pays, regular)
-    return plan if count > 1 else None
+    cut = Cut(sign, piece, relaxed, parts, share, count, int(links), regular)
+    return cut if count > 1 else None
 
 
 def _is_regular(sizes: NDArray) -> bool:
@@ -79,7 +76,7 @@ def _is_regular(sizes: NDArray) -> bool:
     return bool(sizes[(2 * sizes > typical) & (sizes < 2 * typical)].sum() >= 0.85 * sizes.sum())
 
 
-def _cut(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+def _heads(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """For each block, the top of its piece or MASTER; and the blocks whose rows are left out."""
     count, parent = hierarchy.block_count, hierarchy.parent
     children = np.bincount(parent[1:], minlength=count)
@@ -145,19 +142,21 @@ def _fill_bundles(sizes: Ints, wanted: int, piece: Ints) -> None:
         filled += size
 
 
-def apply_plan(arranged: Arranged, hierarchy: Hierarchy, plan: Plan) -> Split:
-    rows = np.where(plan.relaxed, RELAXED, plan.piece)[hierarchy.row_home]
-    piece_of = np.concatenate((plan.piece[hierarchy.col_home], rows), dtype=np.int32)
-    count = int(plan.piece.max()) + 1
-    for block in np.flatnonzero(plan.parts > 1):
+def apply_cut(arranged: Arranged, cut: Cut) -> Split:
+    hierarchy = arranged.hierarchy
+    assert hierarchy is not None
+    rows = np.where(cut.relaxed, RELAXED, cut.piece)[hierarchy.row_home]
+    piece_of = np.concatenate((cut.piece[hierarchy.col_home], rows), dtype=np.int32)
+    count = int(cut.piece.max()) + 1
+    for block in np.flatnonzero(cut.parts > 1):
         first_row, end_row = np.searchsorted(hierarchy.row_home, (block, block + 1))
         first, end = np.searchsorted(hierarchy.col_home, (block, block + 1))
-        part = np.arange(end_row - first_row) * plan.parts[block] // (end_row - first_row)
+        part = np.arange(end_row - first_row) * cut.parts[block] // (end_row - first_row)
         logicals = piece_of[arranged.column_count :]
-        logicals[first_row:end_row] = np.where(part == 0, plan.piece[block], count + part - 1)
+        logicals[first_row:end_row] = np.where(part == 0, cut.piece[block], count + part - 1)
         _follow_rows(arranged.columns, piece_of, first, end, first_row, end_row)
-        count += int(plan.parts[block]) - 1
-    return Split(plan.sign, piece_of, np.bincount(piece_of + 2, minlength=count + 2)[2:])
+        count += int(cut.parts[block]) - 1
+    return Split(cut.sign, piece_of, np.bincount(piece_of + 2, minlength=count + 2)[2:])
 
 
 @kernel

@@ -13,12 +13,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import SLICE, Control, Steps
 from blocklp._factor.basis import btran, new_factor
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.driver import refresh, restart
-from blocklp._simplex.exchange import solve_column
+from blocklp._simplex.exchange import solve_column, total_work
 from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import AUTO, DUAL, EITHER, Simplex, new_simplex
@@ -32,6 +32,8 @@ from blocklp._starts.blocks.handover.core_lp import (
 from blocklp._starts.blocks.master.region import Array
 
 NOISE = 1e-10
+LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
+BUILDING_WORK = 8  # for each entry of the tableau, and each row of the model
 
 
 class Core:
@@ -56,6 +58,10 @@ class Core:
     def entry_count(self) -> int:
         return int(self._tableau.start[len(self.members)])
 
+    @property
+    def is_too_large(self) -> bool:
+        return self.entry_count > LARGEST_CORE * len(self.full.columns.index)
+
     def across(self, by_slot: Array) -> Array:
         """What duals on the core's rows add to each variable's reduced cost."""
         product = np.empty(self.full.variable_count)
@@ -69,16 +75,23 @@ class Core:
         margins[self._outward == 0] = np.inf
         return margins
 
-    def admit(self, scores: Array, count: int) -> None:
-        """Add the variables of least finite score."""
+    def admit(self, scores: Array, count: int, control: Control) -> Steps[None]:
+        """Add the variables of least finite score, for as long as the core is not too large."""
         chosen = np.flatnonzero(scores < np.inf)
         if count < len(chosen):
             chosen = np.sort(chosen[np.argpartition(scores[chosen], count)[:count]])
-        _extend_tableau(self._tableau, self.full, chosen.astype(np.int32))
-        self.members = np.concatenate((self.members, chosen), dtype=np.int32)
-        self._outward[chosen] = 0.0
+        waiting = chosen.astype(np.int32)
+        while len(waiting) and not self.is_too_large:
+            before = total_work(self.full)
+            taken, waiting = np.split(waiting, [_extend_tableau(self._tableau, self.full, waiting)])
+            self.members = np.concatenate((self.members, taken))
+            self._outward[taken] = 0.0
+            control.work += total_work(self.full) - before
+            if len(waiting) and control.should_stop():
+                return
+            yield
 
-    def solve(self, holding: bool, control: Control) -> tuple[int, Array, Array]:
+    def solve(self, holding: bool, control: Control) -> Steps[tuple[int, Array, Array]]:
         """Go on from `status`. Returns the outcome, and by slot the duals and the ray."""
         full, value = self.full, self.full.basic_value
         low, high = full.basic_lower - value, full.basic_upper - value
@@ -94,7 +107,8 @@ class Core:
         core.method, core.trusting = DUAL if holding else AUTO, True
         core.primal_tolerance = 0.5 * full.primal_tolerance
         core.dual_tolerance = 0.5 * full.dual_tolerance
-        outcome = drive(core, control)
+        control.work += BUILDING_WORK * (self.entry_count + full.row_count)
+        outcome = yield from drive(core, control)
         refresh(core)
         duals, ray = np.zeros((2, full.row_count))
         read_core_lp(lp, duals)
@@ -118,10 +132,13 @@ def _multiply(s: Simplex, by_slot: Floats, product: Floats) -> None:
 
 
 @kernel
-def _extend_tableau(tableau: Matrix, s: Simplex, variables: Ints) -> None:
-    """Append how the basic values answer a rise in each of the variables."""
+def _extend_tableau(tableau: Matrix, s: Simplex, variables: Ints) -> int:
+    """Append how the basic values answer a rise in each variable. Returns how many were done."""
     tableau.start = grown_ints(tableau, tableau.start, tableau.line_count + len(variables) + 1)
-    for variable in variables:
+    work_limit = total_work(s) + SLICE
+    for done, variable in enumerate(variables):
+        if total_work(s) > work_limit:
+            return done
         solve_column(s, variable)
         used = tableau.start[tableau.line_count]
         tableau.index = grown_ints(tableau, tableau.index, used + s.column.count)
@@ -131,3 +148,5 @@ def _extend_tableau(tableau: Matrix, s: Simplex, variables: Ints) -> None:
             used += abs(s.column.value[slot]) > NOISE
         tableau.line_count += 1
         tableau.start[tableau.line_count] = used
+        s.work += 2 * s.column.count
+    return len(variables)

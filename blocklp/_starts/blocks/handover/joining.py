@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import restart
@@ -16,13 +16,12 @@ from blocklp._starts.blocks.master.region import Array
 from blocklp._starts.relaxed import solve_relaxed
 
 CORE_PER_PRICE, SMALLEST_CORE = 16, 500  # variables in the first core
-LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
-MOST_CORES = 40
+MOST_CORES = 40  # each admits more variables; what is left then goes to the full simplex
 
 
 def hand_over_prices(
     simplex: Simplex, links: NDArray[np.int32], prices: Array, control: Control
-) -> None:
+) -> Steps[None]:
     """The linking logicals are basic, at costs that make their duals the prices.
 
     That basis is dual feasible. Holding each priced row at the bound that its price points to makes
@@ -31,12 +30,12 @@ def hand_over_prices(
     """
     core = Core(simplex, links, prices)
     batch, holding = CORE_PER_PRICE * len(core.held) + SMALLEST_CORE, True
-    core.admit(core.margins(core.cost), batch)
     try:
+        yield from core.admit(core.margins(core.cost), batch, control)
         for _ in range(MOST_CORES):
-            if core.entry_count > LARGEST_CORE * len(simplex.columns.index):
+            if core.is_too_large or control.stopped:
                 return
-            outcome, duals, ray = core.solve(holding, control)
+            outcome, duals, ray = yield from core.solve(holding, control)
             if outcome not in (OPTIMAL, INFEASIBLE):
                 return
             scores = core.margins(core.cost + core.across(duals))
@@ -50,7 +49,7 @@ def hand_over_prices(
                 if wanted.any() and holding:
                     core.status[:] = simplex.status
             if wanted.any():
-                core.admit(scores, count)
+                yield from core.admit(scores, count, control)
             elif not holding:
                 return
             holding &= outcome == INFEASIBLE and bool(wanted.any())
@@ -66,7 +65,7 @@ def hand_over_values(
     values: Array,
     relaxed: NDArray[np.intp],
     control: Control,
-) -> bool:
+) -> Steps[bool]:
     """The linking columns are held at the estimate, as superbasic ones; the primal frees them.
 
     Returns whether that proved the model infeasible.
@@ -75,4 +74,5 @@ def hand_over_values(
     status = np.where(values >= arranged.upper[links] - near, AT_UPPER, AT_ZERO)
     simplex.status[links] = np.where(values <= arranged.lower[links] + near, AT_LOWER, status)
     simplex.value[links] = values
-    return solve_relaxed(arranged, simplex, relaxed, arranged.cost, PRIMAL, control) == INFEASIBLE
+    outcome = yield from solve_relaxed(arranged, simplex, relaxed, arranged.cost, PRIMAL, control)
+    return outcome == INFEASIBLE

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.running import all_values
@@ -33,7 +33,7 @@ def prove_by_piece(simplex: Simplex, data: PieceData, answers: Answers) -> bool:
 
 def prove_by_prices(
     arranged: Arranged, simplex: Simplex, links: NDArray[np.int32], prices: Array, control: Control
-) -> bool:
+) -> Steps[bool]:
     """Prices that ran away point along a ray: at them alone, the links cannot meet their bounds."""
     direction = prices / (np.abs(prices).max() or 1.0)
     direction[np.abs(direction) < 1e-5] = 0.0
@@ -41,7 +41,7 @@ def prove_by_prices(
     cost[links] = -direction
     tolerance, simplex.dual_tolerance = simplex.dual_tolerance, RAY_TOLERANCE
     try:
-        outcome = solve_relaxed(arranged, simplex, links, cost, PRIMAL, control)
+        outcome = yield from solve_relaxed(arranged, simplex, links, cost, PRIMAL, control)
     finally:
         simplex.dual_tolerance = tolerance
     if outcome != OPTIMAL:

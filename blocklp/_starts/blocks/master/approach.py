@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocklp._control import Control
+from blocklp._control import SLICE, Control, Steps
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.master.problem import MasterProblem
 from blocklp._starts.blocks.master.proximal import Proximal, begin_sweeps, pool_value, sweep
@@ -21,7 +21,7 @@ MASTER_EFFORT = 2  # its work in a round, against the pieces'
 
 def approach(
     workers: Workers, master: MasterProblem, region: Region, gap: float, control: Control
-) -> Array | None:
+) -> Steps[Array | None]:
     """Move `region` towards the optimum. Returns the estimate that the pieces last saw.
 
     None means that the solve was stopped, or that a piece had no optimum, which only the LP master
@@ -34,7 +34,7 @@ def approach(
     value = promised = unsolved = 0.0
     record, record_round = -np.inf, 0
     for count in range(master.most_rounds):
-        answers = workers.solve(estimate)
+        answers = yield from workers.solve(estimate)
         if answers is None or (answers.outcome != OPTIMAL).any():
             return None
         with control.phase("master"):
@@ -50,12 +50,13 @@ def approach(
                 region.has_run_off = region.radius > region.widest
                 if value > record + 3 * gap * (1 + abs(value)) or share > TRUSTED or count == 1:
                     record, record_round = value, count
+                region.is_settled = near
                 if near or count - record_round >= STALL_ROUNDS or region.has_run_off:
                     break
             if count == master.most_rounds - 1 or control.should_stop(master.figures(value)):
                 break
-            value, promised, unsolved = _solve_master(
-                proximal, region, MASTER_EFFORT * answers.work
+            value, promised, unsolved = yield from _solve_master(
+                proximal, region, MASTER_EFFORT * answers.work, control
             )
             estimate = proximal.estimate.copy()
     return estimate
@@ -79,7 +80,9 @@ def _judge(region: Region, estimate: Array, share: float, muddled: bool) -> None
         region.reach *= 0.5 / max(1 - share, 0.5 / MOST_GROWTH)
 
 
-def _solve_master(proximal: Proximal, region: Region, work: int) -> tuple[float, float, float]:
+def _solve_master(
+    proximal: Proximal, region: Region, work: int, control: Control
+) -> Steps[tuple[float, float, float]]:
     """Sweep until the master is solved well enough, or has had its `work`.
 
     Returns the value at the centre, the gain that the cuts promise, and the master's own gap.
@@ -87,10 +90,18 @@ def _solve_master(proximal: Proximal, region: Region, work: int) -> tuple[float,
     proximal.master.centre, proximal.reach = region.centre, region.reach
     begin_sweeps(proximal)
     work_limit, unsolved = proximal.work + work, 0.0
+    pause_at = proximal.work + SLICE
     while True:
+        before = proximal.work
         for _ in range(3):
             unsolved = sweep(proximal, unsolved)
+        control.work += proximal.work - before
         value = pool_value(proximal, region.centre)
         promised = pool_value(proximal, proximal.estimate) - value
         if unsolved <= MASTER_GAP * abs(promised) or proximal.work > work_limit:
             return value, promised, unsolved
+        if proximal.work > pause_at:
+            if control.should_stop():
+                return value, promised, unsolved
+            pause_at += SLICE
+            yield

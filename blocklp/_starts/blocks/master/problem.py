@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from blocklp._control import Control, Estimate
+from blocklp._control import Control, Estimate, Steps
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.driver import refresh
 from blocklp._simplex.exchange import total_work
@@ -159,7 +159,7 @@ class MasterProblem:
         chosen = np.searchsorted(np.cumsum(cuts.weight[used]), places)
         return cuts.origin[used[np.minimum(chosen, len(used) - 1)]]
 
-    def propose(self, centre: Array, radius: Array, control: Control) -> Proposal | None:
+    def propose(self, centre: Array, radius: Array, control: Control) -> Steps[Proposal | None]:
         """None if walls and master rows shut out the whole region, or if `control` stopped."""
         master, lp = self.state, Round()
         master.centre = centre
@@ -169,10 +169,11 @@ class MasterProblem:
         simplex = lp.simplex
         simplex.method, simplex.trusting = PRIMAL, True
         simplex.dual_tolerance = 1e-9
-        outcome, self.contradiction = drive(simplex, control), None
+        self.contradiction = None
+        outcome = yield from drive(simplex, control)
         if outcome == TROUBLE and master.has_basis:
             master.has_basis = False
-            return self.propose(centre, radius, control)
+            return (yield from self.propose(centre, radius, control))
         if outcome == UNBOUNDED and not self._by_prices:
             self.contradiction = self._combined_proof(simplex.ray, lp.variable_of)
         if outcome != OPTIMAL:

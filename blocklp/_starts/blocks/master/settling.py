@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.master.problem import MasterProblem, Proposal
 from blocklp._starts.blocks.master.region import Array, Region
@@ -21,12 +21,13 @@ LOOKAHEAD = 30  # the gain that the region holds back is judged as if it were th
 
 def settle(
     workers: Workers, master: MasterProblem, region: Region, gap: float, control: Control
-) -> Array:
+) -> Steps[Array]:
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
+    region.is_settled = False
     radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(master.most_rounds):
-        answers = workers.solve(estimate)
+        answers = yield from workers.solve(estimate)
         if answers is None:
             return estimate
         walled = master.walled(answers)
@@ -39,7 +40,7 @@ def settle(
             value = -math.inf if walled.any() else proposal.bound - overrated
             doubt = overrated + LOOKAHEAD * float(np.abs(proposal.pressure) @ radius)
             if not walled.any() and doubt <= gap * (1 + abs(value)):
-                return _conclude(workers, master, region, estimate)
+                return (yield from _conclude(workers, master, region, estimate))
             share = _kept_share(proposal, best, value)
             if share >= ACCEPTED:
                 region.centre, best = estimate, value
@@ -49,22 +50,26 @@ def settle(
                 radius[master.is_tied] /= 2
             credit -= proposal.work
         with control.phase("master"):
-            proposal = _propose(master, region, radius, best, control) if credit > 0 else None
+            proposal = None
+            if credit > 0:
+                proposal = yield from _propose(master, region, radius, best, control)
         if proposal is None:
             break
         estimate = proposal.estimate
     if not control.stopped:
-        workers.solve(region.centre)
+        yield from workers.solve(region.centre)
     return region.centre
 
 
-def _conclude(workers: Workers, master: MasterProblem, region: Region, estimate: Array) -> Array:
+def _conclude(
+    workers: Workers, master: MasterProblem, region: Region, estimate: Array
+) -> Steps[Array]:
     """At optimal linking values the pieces are degenerate, and only the master's mix of their
     optimal duals prices the links right. Full-size pivots would need one for each piece to find it.
     """
-    region.centre = estimate
+    region.centre, region.is_settled = estimate, True
     if master.wants_mixed_bases:
-        workers.solve(estimate, master.favoured_rounds())
+        yield from workers.solve(estimate, master.favoured_rounds())
     return estimate
 
 
@@ -77,10 +82,10 @@ def _kept_share(proposal: Proposal, best: float, value: float) -> float:
 
 def _propose(
     master: MasterProblem, region: Region, radius: Array, best: float, control: Control
-) -> Proposal | None:
+) -> Steps[Proposal | None]:
     """Widens the region for as long as the walls and the master's rows shut all of it out."""
     while radius.min() <= region.widest and not control.should_stop(master.figures(best)):
-        proposal = master.propose(region.centre, radius, control)
+        proposal = yield from master.propose(region.centre, radius, control)
         if proposal is None:
             radius *= 8
         elif np.abs(proposal.estimate).max() <= 10 * region.widest:

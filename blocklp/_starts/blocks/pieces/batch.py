@@ -22,10 +22,13 @@ from blocklp._starts.blocks.pieces.solving import (
 )
 from blocklp._structure.hierarchy import PLUS
 
+FIRST_EFFORT = 400  # less would repeat easy rounds; more would keep the planner waiting
+
 
 class Question(NamedTuple):
     estimate: NDArray[np.float64]
     rewind: NDArray[np.int32] | None = None  # by piece: the round whose basis it starts from
+    effort: int = FIRST_EFFORT  # the work that a piece may do, for each of its entries
 
 
 class Answers(NamedTuple):
@@ -91,6 +94,7 @@ class Batch:
         pieces = self.pieces
         if question.rewind is not None:
             self._rewind(question.rewind[self._data.first_piece :])
+        pieces.effort = question.effort
         first_iterations, first_work = pieces.iterations, pieces.work
         allowed, done = pivots_allowed(0), False
         while allowed >= 0 and not done:

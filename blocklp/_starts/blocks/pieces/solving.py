@@ -29,7 +29,7 @@ from blocklp._sparse import Matrix, dot
 from blocklp._starts.blocks.pieces.data import PieceArrays
 from blocklp._structure.hierarchy import MINUS
 
-NETWORK_PIVOT_WORK = 500
+LEAST_ALLOWANCE = 100_000  # so that a tiny piece is never asked twice
 
 
 class Piece(Struct):
@@ -51,6 +51,8 @@ class Pieces(Struct):
     iterations: int
     work: int
     next_piece: int
+    effort: int  # a piece that needs more work than this for each entry answers PAUSED
+    piece_work_limit: int  # for the piece in hand
     start_status: Flags  # by variable; where a piece's first is negative, it starts cold
     # The answers: by piece, and by the piece's links.
     outcome: Flags
@@ -141,10 +143,17 @@ def solve_pieces(pieces: Pieces, estimate: Floats, allowance: int, pivot_limit: 
             _build(pieces, piece)
         if not piece.is_posed:
             _pose(pieces, piece, estimate)
-        outcome = _advance(pieces, piece, allowance, pivot_limit - pieces.iterations)
-        if outcome == PAUSED:
+            pieces.piece_work_limit = pieces.work + LEAST_ALLOWANCE
+            pieces.piece_work_limit += pieces.effort * len(piece.columns.index)
+        work = min(allowance, pieces.piece_work_limit - pieces.work) + 1
+        outcome = _advance(pieces, piece, work, pivot_limit - pieces.iterations)
+        if outcome == PAUSED and pieces.work < pieces.piece_work_limit:
             return False
         piece.is_posed = False
+        if outcome == PAUSED:
+            pieces.outcome[piece.number] = PAUSED
+            pieces.next_piece += 1
+            continue
         if piece.is_network and outcome != OPTIMAL:
             _build_simplex(pieces, piece)
             continue
@@ -192,11 +201,11 @@ def _pose(pieces: Pieces, piece: Piece, estimate: Floats) -> None:
 @kernel
 def _advance(pieces: Pieces, piece: Piece, allowance: int, pivots: int) -> int:
     if piece.is_network:
-        network, before = piece.network, piece.network.iterations
-        pivots = min(pivots, allowance // NETWORK_PIVOT_WORK)
+        network, before, work = piece.network, piece.network.iterations, piece.network.work
+        network.work_limit = work + allowance
         outcome = solve_network(network, pieces.priced_cost[: piece.column_count], pivots)
         pieces.iterations += network.iterations - before
-        pieces.work += NETWORK_PIVOT_WORK * (network.iterations - before)
+        pieces.work += network.work - work
         return outcome
     s = piece.simplex
     before, work = s.iterations, total_work(s)

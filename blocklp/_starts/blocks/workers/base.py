@@ -9,28 +9,52 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, Steps
+from blocklp._simplex.outcome import PAUSED
 from blocklp._starts.blocks.master.region import Array
-from blocklp._starts.blocks.pieces.batch import Answers, Question
+from blocklp._starts.blocks.pieces.batch import Answers, BatchData, Question
 
 POLL_SECONDS = 0.05
+# What a round costs beside its pivots: in Python, and for each entry of the pieces.
+ROUND_WORK, VISIT_WORK = 400_000, 12
 
 
 class Workers:
-    def __init__(self, control: Control) -> None:
+    def __init__(self, data: list[BatchData], control: Control) -> None:
         self.control = control
+        self.size = sum(len(part.fields["index"]) for part in data)
         self.last: Answers | None = None
 
-    def solve(self, estimate: Array, rewind: NDArray[np.int32] | None = None) -> Answers | None:
+    def solve(
+        self, estimate: Array, rewind: NDArray[np.int32] | None = None
+    ) -> Steps[Answers | None]:
         """One round. None if the solve was told to stop first."""
-        parts = self.answer(Question(estimate, rewind))
-        done = [part for part in parts if part is not None]
-        if len(done) < len(parts):
-            self.control.should_stop()
-            return None
-        self.control.stats.rounds += 1
-        self.last = Answers.joined(done)
-        return self.last
+        answers = yield from self.answer_in_full(Question(estimate, rewind))
+        if answers is not None:
+            self.control.count_round()
+            self.last = answers
+            yield
+        return answers
+
+    def answer_in_full(self, question: Question) -> Steps[Answers | None]:
+        """Ask again, with more effort, until no piece pauses. In between, others may have a turn.
+
+        Each piece has its own allowance, so the pauses do not depend on who solves it.
+        """
+        work = 0
+        while True:
+            parts = self.answer(question)
+            done = [part for part in parts if part is not None]
+            if len(done) < len(parts):
+                self.control.should_stop()
+                return None
+            answers = Answers.joined(done)
+            work += answers.work
+            self.control.work += answers.work + ROUND_WORK + VISIT_WORK * self.size
+            if not (answers.outcome == PAUSED).any():
+                return answers._replace(work=work)
+            question = Question(question.estimate, effort=2 * question.effort)
+            yield
 
     def answer(self, question: Question) -> list[Answers | None]:
         raise NotImplementedError

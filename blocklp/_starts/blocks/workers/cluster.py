@@ -59,7 +59,7 @@ def _statuses(resident: Resident, questions: bytes) -> NDArray[np.int8]:
 
 class ClusterWorkers(Workers):
     def __init__(self, data: list[BatchData], client: Any, control: Control) -> None:
-        super().__init__(control)
+        super().__init__(data, control)
         self._data, self._client = data, client
         self._residents: list[Any] = [None] * len(data)
         self._homes = [""] * len(data)

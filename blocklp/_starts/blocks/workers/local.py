@@ -15,7 +15,7 @@ from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
 
 class LocalWorkers(Workers):
     def __init__(self, data: list[BatchData], threads: int, control: Control) -> None:
-        super().__init__(control)
+        super().__init__(data, control)
         self._batches = [Batch(part) for part in data]
         join = work_clock().join  # so that the time limit leaves out the threads' compiles too
         self._pool = thread_pool(threads, "blocklp", join) if threads > 1 else None

@@ -1,0 +1,39 @@
+"""Proofs that an LP has no optimum."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from blocklp._certificates.optimum import FAR, Array
+from blocklp._lp import Lp
+
+RAY_TOLERANCE = 1e-8  # a ray must be exact for entries within this share of the true ones
+ROUNDING = 1e-12
+
+
+def has_crossed_bounds(lp: Lp) -> bool:
+    return bool((lp.col_lower > lp.col_upper).any() or (lp.row_lower > lp.row_upper).any())
+
+
+def proves_infeasible(lp: Lp, y: Array, tolerance: float = RAY_TOLERANCE) -> bool:
+    """Farkas: the least that the rows' bounds allow of y·A·x exceeds the most that x's allow."""
+    weights = np.concatenate((-(lp.matrix.T @ y), y))
+    bound = np.where(weights > 0, *lp.bounds())
+    sizes = np.concatenate((abs(lp.matrix).T @ np.abs(y), np.abs(y)))
+    if not (np.abs(weights) <= tolerance * sizes)[np.isinf(bound)].all():
+        return False
+    # A weight that is only rounding noise says no more about a far bound than an infinite one.
+    is_noise = (np.abs(weights) <= ROUNDING * sizes) & (np.abs(bound) >= FAR)
+    counts = np.isfinite(bound) & ~is_noise
+    terms = weights[counts] * bound[counts]
+    return bool(terms.sum() > ROUNDING * np.abs(terms).sum())
+
+
+def is_improving_ray(lp: Lp, ray: Array, tolerance: float = RAY_TOLERANCE) -> bool:
+    """Whether the objective falls along `ray`, and no finite bound stands in its way."""
+    change = np.concatenate((ray, lp.matrix @ ray))
+    sizes = np.concatenate((np.abs(ray), abs(lp.matrix) @ np.abs(ray)))
+    blocked = np.isfinite(np.where(change <= 0, *lp.bounds()))
+    terms = lp.cost * ray
+    unblocked = (np.abs(change[blocked]) <= tolerance * sizes[blocked]).all()
+    return bool(unblocked and terms.sum() < -ROUNDING * np.abs(terms).sum())

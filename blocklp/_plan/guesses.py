@@ -1,0 +1,65 @@
+"""First guesses at a start's work, from features that cost nothing to read.
+
+They only decide who goes first. Once a start has run, its own estimate takes over.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from blocklp._control import SLICE
+from blocklp._lp import Lp
+from blocklp._structure.hierarchy import MINUS
+
+if TYPE_CHECKING:
+    from blocklp._starts.blocks.split import Cut
+
+MOST_LINKS_PER_PIECE = 64  # with more, a few cuts a round say too little about the prices
+LARGEST_SHARE = 0.6  # of the model, in one piece or in the master; a larger one is no easier
+MANY_PIECES = 20  # fewer like pieces give the master too little to average over
+THICK_BORDER = 0.04  # linking rows of this share of all rows double the rounds' work
+
+# Typical work for each row, column and nonzero. A low guess puts a start first and so costs its
+# own mistakes; a high one costs the time until the others have fallen behind.
+PLAIN, PLAIN_UNDER_LINKS = 350, 2000
+BLOCKS, IRREGULAR_BLOCKS = 400, 8000
+NETWORK = 100
+INTERIOR = 2000
+WARM = 300
+
+
+def is_promising(cut: Cut) -> bool:
+    is_light = cut.sign != MINUS or cut.links <= MOST_LINKS_PER_PIECE * cut.count
+    return is_light and cut.largest_share <= LARGEST_SHARE
+
+
+def is_regular(cut: Cut) -> bool:
+    return cut.is_regular and cut.count >= MANY_PIECES
+
+
+def block_work(lp: Lp, cut: Cut) -> float:
+    if not is_regular(cut):
+        return IRREGULAR_BLOCKS * lp.size
+    thickness = cut.links / (THICK_BORDER * lp.shape[0]) if cut.sign == MINUS else 0.0
+    return min(BLOCKS * (1 + thickness**2), IRREGULAR_BLOCKS) * lp.size
+
+
+def network_work(lp: Lp) -> float:
+    return NETWORK * lp.size
+
+
+def plain_work(lp: Lp, has_specialist: bool) -> float:
+    """Where many blocks or a network tie everything together, pivots soon grow dear.
+
+    But few rows need few pivots, and none costs more than a part of one pass over the LP.
+    """
+    return min(PLAIN_UNDER_LINKS if has_specialist else PLAIN, lp.shape[0] / 2) * lp.size
+
+
+def interior_work(lp: Lp) -> float:
+    return 2 * SLICE + INTERIOR * lp.size
+
+
+def head_start(lp: Lp, cold_work: float) -> float:
+    """The work that a basis in hand gets before cold starts are prepared beside it."""
+    return 2 * SLICE + max(WARM * lp.size, cold_work / 2)

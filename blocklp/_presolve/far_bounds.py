@@ -1,0 +1,73 @@
+"""Bounds such as 1e9 that stand for "no limit": left out of the solve, and put back if broken.
+
+A variable that rests at one wipes out the digits of all that it is added to.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
+
+# Leaving out a bound that is needed costs a second run; keeping one that is not costs digits.
+NEAREST = 9e7  # the tolerances still hold beside anything smaller
+REMOTENESS = 1e3  # beside the model's typical bound, since its units may just be small
+
+
+def without_far_bounds(lp: Lp, status: NDArray[np.int8] | None = None) -> Lp:
+    """`lp` itself if it has none. Those at which `status` rests a variable stay."""
+    lower, upper = lp.bounds()
+    outward = np.array([-lower, upper])
+    is_large = (outward >= NEAREST) & (outward < np.inf)
+    if not is_large.any():
+        return lp
+    others = np.abs(outward[(outward < NEAREST) & (outward != 0)])
+    reach = np.ones(len(lower))  # of a variable, while the columns keep to typical values
+    if is_large[:, lp.shape[1] :].any():
+        reach[lp.shape[1] :] = np.bincount(lp.matrix.indices, np.abs(lp.matrix.data), lp.shape[0])
+    reach *= np.median(others) if len(others) else 1.0
+    is_far = is_large & (outward >= REMOTENESS * reach)
+    if status is not None:
+        is_far &= np.array([status != AT_LOWER, status != AT_UPPER])
+    lower[is_far[0]], upper[is_far[1]] = -np.inf, np.inf
+    return lp.with_bounds(lower, upper) if is_far.any() else lp
+
+
+def with_new_bounds(posed: Lp, lp: Lp) -> Lp:
+    """`lp` less its far bounds, but for those that `posed`, from before an edit, came to need."""
+    relaxed = without_far_bounds(lp)
+    if relaxed is lp:
+        return lp
+    true = np.array(lp.bounds())
+    return lp.with_bounds(*np.where(true == posed.bounds(), true, relaxed.bounds()))
+
+
+def with_broken_bounds(
+    posed: Lp, lp: Lp, vertex: Vertex, ray: NDArray[np.float64] | None, every: bool
+) -> Lp | None:
+    """`posed` with the bounds of `lp` that the vertex breaks, or that stop the ray first.
+
+    None if there are none. With `every`, the others come back too, but for free variables at rest.
+    """
+    bounds, true = np.array(posed.bounds()), np.array(lp.bounds())
+    values, outward = np.concatenate((vertex.x, lp.matrix @ vertex.x)), np.array([[-1.0], [1.0]])
+    room = np.where(bounds != true, outward * (true - values), np.inf)
+    needed = room < 0
+    if ray is not None and not needed.any():
+        rate = outward * np.concatenate((ray, lp.matrix @ ray))
+        terms = np.concatenate((np.abs(ray), abs(lp.matrix) @ np.abs(ray)))
+        steps = np.divide(room, rate, out=np.full(room.shape, np.inf), where=rate > 1e-11 * terms)
+        needed = (steps < np.inf) & (steps <= (1 + 1e-6) * steps.min(initial=np.inf))
+    if not needed.any():
+        return None
+    needed |= every & (vertex.status != AT_ZERO)
+    return posed.with_bounds(*np.where(needed, true, bounds))
+
+
+def with_priced_bounds(posed: Lp, lp: Lp, vertex: Vertex) -> Lp | None:
+    """`posed` with the bounds of `lp` that a dual points to. So far out, even a tiny one counts."""
+    duals = np.concatenate((lp.cost - lp.matrix.T @ vertex.row_duals, vertex.row_duals))
+    bounds, true = np.array(posed.bounds()), np.array(lp.bounds())
+    needed = (bounds != true) & np.array([duals > 0, duals < 0]) & (vertex.status != BASIC)
+    return posed.with_bounds(*np.where(needed, true, bounds)) if needed.any() else None

@@ -1,0 +1,70 @@
+"""The LP that the starts work on, and the way back from it to the user's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._certificates import STRICT, Measured
+from blocklp._lp import BASIC, Lp, Vertex
+from blocklp._options import Options
+from blocklp._presolve.noise import without_noise
+from blocklp._structure.copies import with_copies_as_links
+from blocklp._structure.hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    from blocklp._presolve.driver import Presolved
+
+FEWEST_NONZEROS = 500  # below this, setting presolve up takes longer than all the pivots
+OVERLOOKED = 1e-9  # the largest violation of a row that a reduction may let pass
+
+
+@dataclass(frozen=True)
+class Reduced:
+    original: Lp
+    lp: Lp
+    hierarchy: Hierarchy | None  # of `lp`
+    presolved: Presolved | None = None
+
+    def restored(self, vertex: Vertex) -> Vertex:
+        return vertex if self.presolved is None else self.presolved.postsolve(vertex)
+
+    def restored_ray(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A proof of infeasibility, by the original's rows."""
+        return ray if self.presolved is None else self.presolved.postsolve_ray(ray)
+
+    def is_optimal(self, point: Vertex, options: Options) -> bool:
+        """Whether a point of `lp` passes the final check, once it is restored."""
+        point, largest = self.restored(point), np.abs(self.original.cost).max(initial=0.0)
+        tolerances = options.primal_tolerance, options.dual_tolerance
+        measured = Measured(self.original, point.x, point.row_duals)
+        return measured.is_optimal(*tolerances, STRICT, min(1.0, largest) or 1.0)
+
+    def moved_constant(self) -> float:
+        """What presolve took out of the objective, found by comparing the two at any one point."""
+        if self.presolved is None:
+            return 0.0
+        lp = self.lp
+        x = np.clip(0.0, lp.col_lower, lp.col_upper)
+        point = Vertex(x, np.zeros(lp.shape[0]), np.full(sum(lp.shape), BASIC, np.int8))
+        return float((self.original.cost * self.restored(point).x).sum() - (lp.cost * x).sum())
+
+
+def reduce(
+    lp: Lp, hierarchy: Hierarchy | None, options: Options, should_stop: Callable[[], bool]
+) -> Reduced:
+    reduced = Reduced(lp, lp, hierarchy)
+    if not options.presolve or lp.matrix.nnz < FEWEST_NONZEROS:
+        return reduced
+    from blocklp._presolve.driver import presolve
+
+    quiet, tolerance = without_noise(lp), min(OVERLOOKED, options.primal_tolerance)
+    carried = None if hierarchy is None else with_copies_as_links(quiet, hierarchy)
+    presolved = presolve(quiet, carried, tolerance, should_stop)
+    if presolved is None:
+        return replace(reduced, lp=quiet)
+    return Reduced(lp, presolved.lp, presolved.hierarchy, presolved)

@@ -1,0 +1,97 @@
+"""What a simplex claims, and the check of that claim on the user's LP."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._certificates import (
+    STRICT,
+    Measured,
+    is_improving_ray,
+    primal_error,
+    proves_infeasible,
+)
+from blocklp._control import Control
+from blocklp._engine import Engine
+from blocklp._lp import Lp, Vertex
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
+from blocklp._starts.start import Start
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: str
+    vertex: Vertex | None = None
+    ray: Array | None = None
+    engine: Engine | None = None  # on the LP as given, if the solve came to need one
+    cold_work: float = 0.0  # if no basis in hand led to it
+    used_blocks: bool = False
+
+
+@dataclass(frozen=True)
+class Claim:
+    outcome: int
+    vertex: Vertex | None
+    rays: Iterable[Array]  # one proof, with more and more of it taken for rounding noise
+    cost_unit: float  # where all costs are tiny, a reduced cost is too, without being negligible
+    engine: Engine | None
+
+
+def claim_by(engine: Engine, outcome: int) -> Claim:
+    rays: Iterable[Array] = ()
+    if outcome in (INFEASIBLE, UNBOUNDED):
+        rays = engine.farkas_rays() if outcome == INFEASIBLE else engine.improving_rays()
+    return Claim(outcome, engine.vertex(), rays, min(1.0, 1 / engine.arranged.cost_scale), engine)
+
+
+def claim_of(start: Start, control: Control) -> Claim:
+    """The claim of a start that has ended, in the original's terms."""
+    reduced, engine, outcome = start.reduced, start.engine, start.outcome
+    assert outcome is not None
+    if engine is None or not engine.has_basis:
+        vertex = start.vertex()
+        return Claim(outcome, vertex and reduced.restored(vertex), (), 1.0, None)
+    engine.end(outcome, control)
+    claim = claim_by(engine, outcome)
+    if reduced.lp is reduced.original or claim.vertex is None:
+        return claim
+    # An improving ray is found again on the original, in a pivot or two from this basis.
+    rays = map(reduced.restored_ray, claim.rays) if outcome == INFEASIBLE else ()
+    return Claim(outcome, reduced.restored(claim.vertex), rays, claim.cost_unit, None)
+
+
+def checked(lp: Lp, claim: Claim, control: Control) -> Answer | None:
+    """None unless the claim holds on `lp`, or the solve was stopped."""
+    vertex, engine = claim.vertex, claim.engine
+    if claim.outcome == PAUSED:
+        return Answer(control.stopped, vertex, engine=engine)
+    if vertex is None:
+        return None
+    if claim.outcome == INFEASIBLE:
+        for ray in claim.rays:
+            if proves_infeasible(lp, ray):
+                return Answer("infeasible", vertex, ray / np.abs(ray).max(), engine)
+    elif claim.outcome == UNBOUNDED:
+        for ray in claim.rays:
+            if is_improving_ray(lp, ray):
+                if primal_error(lp, vertex.x) <= control.options.primal_tolerance:
+                    return Answer("unbounded", vertex, ray / np.abs(ray).max(), engine)
+    elif claim.outcome == OPTIMAL and is_optimal(lp, vertex, control, STRICT, claim.cost_unit):
+        return Answer("optimal", vertex, engine=engine)
+    return None
+
+
+def is_optimal(lp: Lp, vertex: Vertex, control: Control, relief: float, unit: float) -> bool:
+    tolerances = control.options.primal_tolerance, control.options.dual_tolerance
+    return Measured(lp, vertex.x, vertex.row_duals).is_optimal(*tolerances, relief, unit)
+
+
+def cost_unit(lp: Lp) -> float:
+    """That of `blocklp.check`."""
+    return min(1.0, float(np.abs(lp.cost).max(initial=0.0))) or 1.0

@@ -1,0 +1,117 @@
+"""Solving without far bounds, and putting back those that turn out to be needed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._certificates import FORGIVING, STRICT, has_crossed_bounds, primal_error
+from blocklp._control import Control, log
+from blocklp._engine import Engine
+from blocklp._lp import Lp, Vertex
+from blocklp._plan.blocks import worth_carrying
+from blocklp._presolve.far_bounds import (
+    with_broken_bounds,
+    with_priced_bounds,
+    without_far_bounds,
+)
+from blocklp._solve.claims import Answer, cost_unit, is_optimal
+from blocklp._solve.pipeline import run_pipeline
+from blocklp._structure.hierarchy import Hierarchy
+
+CAREFUL_ROUNDS = 20  # that put back only the bounds that are needed; each costs a reinversion
+
+
+def solve_lp(
+    lp: Lp,
+    given: Hierarchy | None,
+    control: Control,
+    warm: Engine | None = None,
+    cold_work: float = 0.0,
+) -> Answer:
+    """As `run_pipeline`, but the LP of `warm`, and of the answer's engine, may lack far bounds."""
+    relaxed = without_far_bounds(lp)
+    if relaxed is lp or has_crossed_bounds(lp):
+        return run_pipeline(lp, given, control, warm, cold_work)
+    answer = _within_bounds(lp, warm.lp if warm else relaxed, given, control, warm, cold_work)
+    if answer.status == "numerical_trouble" and warm is not None:
+        answer = _within_bounds(lp, relaxed, given, control, None, 0.0)  # the basis sat far out
+    return answer
+
+
+def solve_from(
+    lp: Lp, hierarchy: Hierarchy | None, control: Control, statuses: NDArray[np.int8] | None
+) -> Answer:
+    return solve_lp(lp, hierarchy, control, engine_from(lp, hierarchy, statuses, control))
+
+
+def engine_from(
+    lp: Lp, hierarchy: Hierarchy | None, statuses: NDArray[np.int8] | None, control: Control
+) -> Engine | None:
+    """An engine that holds these statuses, of the columns and then the rows, if there are any."""
+    if statuses is None or has_crossed_bounds(lp):
+        return None
+    with control.phase("setup"):
+        hierarchy = worth_carrying(lp.matrix, hierarchy, control.options)
+        engine = Engine(without_far_bounds(lp, statuses), hierarchy, control.options)
+        engine.start_from(statuses)
+    return engine
+
+
+def _within_bounds(
+    lp: Lp,
+    posed: Lp,
+    given: Hierarchy | None,
+    control: Control,
+    warm: Engine | None,
+    cold_work: float,
+) -> Answer:
+    first = answer = run_pipeline(posed, given, control, warm, cold_work)
+    feasible, rounds = None, 0
+    while answer.vertex is not None and answer.status in ("optimal", "unbounded"):
+        if answer.status == "unbounded" and feasible is None:
+            # A later ray can start from this point, which still has all its digits.
+            is_inside = primal_error(lp, answer.vertex.x) <= control.options.primal_tolerance
+            feasible = answer.vertex if is_inside else None
+        with control.phase("check"):
+            tighter = _tighter(lp, posed, answer.vertex, answer.ray, rounds, control)
+        if tighter is None:
+            break
+        log.info("putting back far bounds")
+        posed, rounds = tighter, rounds + 1
+        answer = run_pipeline(posed, given, control, _engine_for(posed, answer, control))
+    if answer.status == "unbounded" and feasible is not None:
+        answer = replace(answer, vertex=feasible, engine=None)
+    return answer if answer.cold_work else replace(answer, cold_work=first.cold_work)
+
+
+def _tighter(
+    lp: Lp,
+    posed: Lp,
+    vertex: Vertex,
+    ray: NDArray[np.float64] | None,
+    rounds: int,
+    control: Control,
+) -> Lp | None:
+    """`posed` with more of the bounds of `lp`; None if its answer holds for `lp` as it is."""
+    tighter = with_broken_bounds(posed, lp, vertex, ray, rounds >= CAREFUL_ROUNDS)
+    if tighter is not None or ray is not None:
+        return tighter
+    if is_optimal(lp, vertex, control, FORGIVING if rounds else STRICT, cost_unit(lp)):
+        return None
+    return with_priced_bounds(posed, lp, vertex)
+
+
+def _engine_for(posed: Lp, answer: Answer, control: Control) -> Engine | None:
+    if answer.vertex is None or not answer.vertex.is_basic:
+        return None
+    with control.phase("setup"):
+        if (engine := answer.engine) is None:
+            engine = Engine(posed, None, control.options)
+            engine.start_from(answer.vertex.status)
+        else:
+            engine.configure(control.options)
+            engine.change(posed, False, True, is_small=False)
+    return engine

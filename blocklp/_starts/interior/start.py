@@ -1,0 +1,137 @@
+"""Newton steps to a point near the optimum, and crossover from there to a basis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from blocklp._control import SLICE, Control, Steps, log
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Vertex
+from blocklp._presolve.reduced import Reduced
+from blocklp._simplex.outcome import OPTIMAL, TROUBLE
+from blocklp._starts.interior.room import free_memory
+from blocklp._starts.start import Start
+from blocklp._structure.hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    from blocklp._starts.interior.barrier import Barrier
+
+TOLERANCE = 1e-8  # a closer point costs steps, and a rougher one costs pivots
+POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is to be the answer
+USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to end
+SLOW_DIGITS = 6  # with fewer digits of error left to gain, the end is in sight
+CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
+NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
+
+
+class InteriorStart(Start):
+    name = "interior start"
+
+    def __init__(
+        self, reduced: Reduced, control: Control, expected_work: float, hierarchy: Hierarchy | None
+    ) -> None:
+        super().__init__(reduced, control, expected_work)
+        self._hierarchy = hierarchy
+        self._barrier: Barrier | None = None  # while it makes Newton steps
+        self._point: Vertex | None = None
+        self._steps_made = 0
+        self._crossover_began, self._has_converged = 0, False
+
+    def work_to_optimum(self) -> float:
+        barrier, work = self._barrier, self.lane.work
+        if self._crossover_began:
+            return max(CROSSOVER_SHARE * work, work - self._crossover_began)
+        if barrier is None:  # an ordering that takes long promises a dear factor
+            return max(self.expected_work, 3 * work)
+        steps = max(USUAL_STEPS - barrier.steps, barrier.steps / 4)
+        digits_left = math.log10(max(min(1.0, barrier.error), TOLERANCE) / TOLERANCE)
+        share = min(max(digits_left / SLOW_DIGITS, 0.15), 1.0)
+        return share * steps * barrier.step_work + CROSSOVER_WORK * self.reduced.lp.size
+
+    def work_left(self) -> float:
+        return super().work_left() * (NEARNESS if self.pace and self._has_converged else 1.0)
+
+    def progress(self) -> str:
+        return f"{self._steps_made} Newton steps"
+
+    def find_basis(self) -> Steps[int | None]:
+        from blocklp._starts.interior.barrier import Barrier
+
+        lane, options = self.lane, self.lane.options
+        with lane.phase("interior"):
+            barrier = Barrier(self.reduced.lp, self._hierarchy, options.thread_count)
+            yield from self._follow(barrier.analyse())
+            if lane.stopped:
+                return None
+            if barrier.memory > free_memory():
+                log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
+                return TROUBLE
+            self._barrier, self.uses_threads = barrier, barrier.step_work > 4 * SLICE
+            yield
+            for tolerance in (TOLERANCE,) if options.crossover else POINT_TOLERANCES:
+                yield from self._follow(barrier.iterate(tolerance))
+                if lane.stopped:
+                    return None
+                if not options.crossover and self._is_the_answer(barrier):
+                    self.name += ", without crossover"
+                    return OPTIMAL
+                if barrier.outcome != "converged":
+                    break
+            log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
+            self._has_converged = barrier.outcome == "converged"
+            point, self._barrier = barrier.point(), None
+            del barrier  # its factor's memory is of more use to the simplex
+        self._crossover_began, self.uses_threads = lane.work, False
+        yield from self._cross_over(*point)
+        return None
+
+    def _follow(self, steps: Iterator[int]) -> Steps[None]:
+        """A Newton step counts as an iteration, so that `iteration_limit` holds here too."""
+        lane = self.lane
+        if lane.should_stop():
+            return
+        for work in steps:
+            lane.work += work
+            if self._barrier is not None and self._barrier.steps > self._steps_made:
+                lane.count(self._barrier.steps - self._steps_made)
+                self._steps_made = self._barrier.steps
+            if lane.should_stop(self._figures):
+                return
+            yield
+
+    def _figures(self) -> tuple[float, float]:
+        barrier = self._barrier
+        return (barrier.objective, barrier.infeasibility) if barrier else (math.nan, math.nan)
+
+    def _is_the_answer(self, barrier: Barrier) -> bool:
+        x, row_duals, _ = barrier.point()
+        point = Vertex(x, row_duals, np.full(len(x) + len(row_duals), BASIC, np.int8), False)
+        with self.lane.phase("check"):
+            self._point = point if self.reduced.is_optimal(point, self.lane.options) else None
+        return self._point is not None
+
+    def _cross_over(self, *point: np.ndarray) -> Steps[None]:
+        from blocklp._starts.interior.crossover import cross_over
+
+        engine, lane = self.new_engine(None), self.lane
+        counted = 0
+        with lane.phase("crossover"):
+            for work in cross_over(engine, *point):
+                lane.work += work
+                lane.count(min(engine.simplex.iterations - counted, lane.pivots_left))
+                counted = engine.simplex.iterations
+                if lane.should_stop():
+                    return
+                yield
+
+    def vertex(self) -> Vertex | None:
+        if self._point is not None or (self.engine is not None and self.engine.has_basis):
+            return self._point or super().vertex()
+        lp = self.reduced.lp
+        side = np.where(np.isfinite(lp.col_upper), AT_UPPER, AT_ZERO)
+        side[np.isfinite(lp.col_lower)] = AT_LOWER
+        logicals = np.r_[side, np.full(lp.shape[0], BASIC)].astype(np.int8)
+        return Vertex(np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(lp.shape[0]), logicals)

@@ -1,0 +1,1 @@
+"""The network simplex as a start. The general simplex certifies its basis."""

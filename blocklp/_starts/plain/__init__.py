@@ -1,0 +1,1 @@
+"""The simplex alone: from a crash, or from a basis in hand."""

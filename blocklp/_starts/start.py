@@ -1,0 +1,96 @@
+"""What the planner sees of a start. docs/architecture.md shows how to add one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from blocklp._control import Control, Steps
+from blocklp._engine import Engine
+from blocklp._lp import Vertex
+from blocklp._presolve.reduced import Reduced
+from blocklp._simplex.outcome import PAUSED
+from blocklp._simplex.running import run_slice
+from blocklp._starts.lane import Lane
+from blocklp._starts.pace import Pace
+from blocklp._structure.hierarchy import Hierarchy
+
+SET_UP_WORK = 8  # of an engine, for each row, column and nonzero
+
+
+class Start(ABC):
+    """A way to a basis, and then the simplex from that basis, in steps that can be set aside."""
+
+    name: str  # in plain words, for the log
+    uses_threads = False  # whether its next steps would keep all threads busy
+
+    def __init__(self, reduced: Reduced, control: Control, expected_work: float) -> None:
+        self.reduced, self.lane, self.expected_work = reduced, Lane(control), expected_work
+        self.engine: Engine | None = None
+        self.hierarchy: Hierarchy | None = None  # that its first engine factors by
+        self.pace: Pace | None = None  # of the simplex, once that has taken over
+        self.outcome: int | None = None  # PAUSED if the solve was stopped
+        self._steps: Steps[int] | None = None
+
+    @abstractmethod
+    def find_basis(self) -> Steps[int | None]:
+        """Leave a basis in `engine`, add the work to `lane`, and yield every few milliseconds.
+
+        Returns None for the simplex to go on, or else the outcome.
+        """
+
+    @abstractmethod
+    def work_to_optimum(self) -> float:
+        """An estimate of all the work that is left, for as long as `find_basis` runs."""
+
+    def work_left(self) -> float:
+        """The planner gives the lead to the start for which this is least."""
+        return self.work_to_optimum() if self.pace is None else self.pace.work_left
+
+    def progress(self) -> str:
+        """How far it has come, in words."""
+        return f"{self.lane.iterations:,} pivots"
+
+    def advance(self, work: float) -> None:
+        """Go on for at least one step, and until the end or this much work is done."""
+        self._steps, goal = self._steps or self._solve(), self.lane.work + work
+        try:
+            next(self._steps)
+            while self.lane.work < goal and not self.lane.is_recalled:
+                next(self._steps)
+        except StopIteration as end:
+            self.outcome = end.value
+
+    def close(self) -> None:
+        """Give up what is left to do. `vertex` then has the basis reached so far."""
+        steps, self._steps = self._steps, None
+        if steps is not None:
+            steps.close()
+
+    def vertex(self) -> Vertex | None:
+        """In the terms of `reduced.lp`."""
+        return None if self.engine is None else self.engine.vertex()
+
+    def new_engine(self, hierarchy: Hierarchy | None) -> Engine:
+        self.hierarchy = hierarchy
+        with self.lane.phase("setup"):
+            self.engine = Engine(self.reduced.lp, hierarchy, self.lane.options)
+        self.lane.work += SET_UP_WORK * self.reduced.lp.size
+        return self.engine
+
+    def _solve(self) -> Steps[int]:
+        if self.lane.options.callback is not None:
+            self.lane.constant = self.reduced.moved_constant()
+        verdict = yield from self.find_basis()
+        if verdict is not None or self.lane.stopped:
+            return PAUSED if verdict is None else verdict
+        assert self.engine is not None
+        self.engine.begin()
+        self.pace = Pace(self.lane)
+        with self.lane.phase("simplex"):
+            # The planner may change the engine, for one with another factor, at any yield.
+            while (outcome := run_slice(self.engine.simplex, self.lane)) == PAUSED:
+                if self.lane.should_stop(self.engine.figures):
+                    break
+                self.pace.note(self.engine.simplex, self.lane)
+                yield
+        return outcome
