@@ -1,4 +1,4 @@
-"""Seven generated families of block LPs, of any size, with their structures.
+"""Generated families of block LPs, of any size, with their structures.
 
 Every model is feasible and bounded, and its linking constraints bind.
 """
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
+from asv_benchmarks import weather
 from blocklp import Model, Structure
 from blocklp._structure.hierarchy import MINUS, Hierarchy
 from blocklp._structure.listing import LINKS
@@ -34,12 +35,12 @@ class Builder:
         self.links.append((parent, LINKS[linked_by]))
         return len(self.links) - 1
 
-    def rows(self, block: int, count: int, lower: ArrayLike, upper: ArrayLike) -> Index:
+    def rows(self, block: ArrayLike, count: int, lower: ArrayLike, upper: ArrayLike) -> Index:
         self.row_data.append(np.array(np.broadcast_arrays(lower, upper, np.full(count, block))))
         self.row_count += count
         return np.arange(self.row_count - count, self.row_count)
 
-    def columns(self, block: int, cost: NDArray, upper: ArrayLike = INF) -> Index:
+    def columns(self, block: ArrayLike, cost: NDArray, upper: ArrayLike = INF) -> Index:
         self.col_data.append(np.array(np.broadcast_arrays(cost, upper, block)))
         self.col_count += len(cost)
         return np.arange(self.col_count - len(cost), self.col_count)
@@ -50,6 +51,7 @@ class Builder:
     def model(self, name: str) -> Model:
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries, strict=True))
         matrix = sp.csc_array((values, (rows, columns)), shape=(self.row_count, self.col_count))
+        matrix.eliminate_zeros()
         row_lower, row_upper, row_home = np.hstack(self.row_data)
         cost, upper, col_home = np.hstack(self.col_data)
         parent, sign = np.transpose(self.links)
@@ -216,14 +218,87 @@ def network_design(lp: Builder, rng: Generator, scale: float) -> None:
             lp.put(capacity, flow, 1)
 
 
+def bisected(lp: Builder, parent: int, periods: int) -> tuple[Index, Index]:
+    """A chain as a balanced tree. Returns each period's block, and that of its link to the next."""
+    own, link = np.empty(periods, np.int64), np.empty(periods, np.int64)
+
+    def halve(parent: int, first: int, end: int) -> None:
+        block, middle = lp.block(parent, "columns"), (first + end) // 2
+        if end - first == 1:
+            own[first] = link[first] = block
+            return
+        halve(block, first, middle)
+        halve(block, middle, end)
+        link[middle - 1] = block
+
+    halve(parent, 0, periods)
+    link[-1] = parent + 1  # the top of the tree, since the last period leads back to the first
+    return own, link
+
+
+def expansion(hours: int = 168, regions: int = 4, seed: int = 0) -> Model:
+    """Capacities of wind, sun, gas, storage and lines, over hours that storage chains together.
+
+    There are about 11 rows for each hour and region. Costs are in thousands, power in GW.
+    """
+    lp, rng = Builder(), np.random.default_rng(seed)
+    wind, sun, demand = weather.profiles(rng, hours, regions)
+    emissions = lp.rows(0, 1, -INF, 0.05 * demand.sum())  # gas may meet an eighth of the demand
+    top, day = lp.block(0, "rows"), np.arange(hours) // 24
+    own, link = bisected(lp, top, day[-1] + 1)
+    home = own[day]
+
+    def rows(count: int, lower: ArrayLike, upper: ArrayLike) -> Index:
+        return lp.rows(home.repeat(count), hours * count, lower, upper).reshape(hours, count)
+
+    def hourly(count: int, cost: float, homes: Index = home) -> Index:
+        columns = lp.columns(homes.repeat(count), np.full(hours * count, cost))
+        return columns.reshape(hours, count)
+
+    def capacity(count: int, yearly_cost: float) -> Index:
+        return lp.columns(top, uniform(rng, 0.9, 1.1, count) * yearly_cost * hours / 8.76)
+
+    def limited(bought: Index, cost: float, share: ArrayLike = 1, homes: Index = home) -> Index:
+        used, limit = hourly(len(bought), cost, homes), rows(len(bought), -INF, 0)
+        lp.put(limit, used, 1)
+        lp.put(limit, bought, np.negative(share))
+        return used
+
+    balance = rows(regions, demand.ravel(), demand.ravel())
+    lp.put(balance, hourly(regions, 3000.0), 1)  # lost load
+    lp.put(balance, limited(capacity(regions, 110), 1.5, wind), 1)
+    lp.put(balance, limited(capacity(regions, 45), 0.5, sun), 1)
+    gas = limited(capacity(regions, 60), 65.0)
+    lp.put(balance, gas, 1)
+    lp.put(emissions, gas, 0.4)
+
+    power, ends_day = capacity(regions, 20), np.diff(day, append=-1) != 0
+    charge, discharge = limited(power, 0.1), limited(power, 0.1)
+    level = limited(capacity(regions, 9), 0.0, 1, np.where(ends_day, link[day], home))
+    lp.put(balance, [charge, discharge], [[[-1]], [[1]]])
+    change = [level, np.roll(level, 1, axis=0), charge, discharge]
+    lp.put(rows(regions, 0, 0), change, np.reshape([1, -0.9999, -0.95, 1.05], (4, 1, 1)))
+
+    ends = weather.neighbours(regions)
+    lines = capacity(len(ends[0]), 15)
+    for tail, head in (ends, ends[::-1]):
+        flow = limited(lines, 0.01)
+        lp.put(balance[:, tail], flow, -1)
+        lp.put(balance[:, head], flow, 0.97)
+    return lp.model("expansion")
+
+
 FAMILIES: dict[str, Callable[[Builder, Generator, float], None]] = {
     family.__name__: family
     for family in (narrow, transport, multicommodity, gains, plants, scenario_tree, network_design)
 }
+NAMES = (*FAMILIES, "expansion")
 
 
 def build(name: str, scale: float = 1.0, seed: int = 0) -> Model:
     """A family's model. `scale` multiplies its blocks, or the nodes of a one-block family."""
+    if name == "expansion":
+        return expansion(max(round(1344 * scale), 1), seed=seed)
     lp = Builder()
     FAMILIES[name](lp, np.random.default_rng(seed), scale)
     return lp.model(name)

@@ -1,6 +1,9 @@
 import shutil
 
-from asv_benchmarks import compare
+import pytest
+
+import blocklp
+from asv_benchmarks import compare, families
 from tests.test_examples import EXAMPLES
 
 
@@ -28,3 +31,11 @@ def test_compare_notices_another_answer():
     assert compare.agree(ours, compare.Run(2.0, "optimal", 100.00001))
     assert not compare.agree(ours, compare.Run(2.0, "optimal", 100.1))
     assert not compare.agree(ours, compare.Run(2.0, "infeasible"))
+
+
+@pytest.mark.parametrize(("hours", "regions"), [(1, 1), (25, 2), (100, 5)])
+def test_expansion_has_a_valid_structure_and_a_binding_cap(hours, regions):
+    model = families.expansion(hours, regions)
+    result = blocklp.solve(model)
+    assert result.status == "optimal" and not blocklp.check(model, result).failures
+    assert (model.A @ result.x)[0] == pytest.approx(model.row_upper[0]) or hours == 1
