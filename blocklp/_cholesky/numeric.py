@@ -55,7 +55,7 @@ def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done:
     for panel in range(cursor.panel, end):
         first, stop, height = panels.first[panel], panels.first[panel + 1], panels.height[panel]
         target = values[panels.value_start[panel] : panels.value_start[panel + 1]]
-        update = cursor.update
+        update, last_update = cursor.update, panels.update_start[panel + 1]
         if update < 0:
             update = panels.update_start[panel]
             target.fill(0.0)
@@ -66,9 +66,9 @@ def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done:
                 target[at] += numbers.shift[column]
                 numbers.bulk[column] = abs(target[at])
             row_start = panels.row_start[panel]
-            for at in range(height):
+            for at in range(height if update < last_update else 0):
                 place[panels.rows[row_start + at]] = at
-        for at in range(update, panels.update_start[panel + 1]):
+        for at in range(update, last_update):
             source = panels.source[at]
             if source < begin and not done[numbers.task_of[source]]:
                 cursor.panel, cursor.update = panel, at

@@ -81,7 +81,7 @@ class Barrier:
         x, duals = np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(rows)
         if best is None:
             return x, duals, lp.cost.copy()
-        form = self._form
+        form = self._system.form
         duals[form.rows] = best.y[self._system.row_node] * form.dual_unit
         z = np.zeros(len(form.origin))
         z[: len(form.lower)] = best.z[: len(form.lower)]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blocklp._starts.interior import newton
-from blocklp._starts.interior.state import Point, Step, add_multiple
+from blocklp._starts.interior.state import Point, Step, take_step
 from blocklp._starts.interior.system import System
 
 _LEAST_CENTRING = 1e-6
@@ -63,10 +63,7 @@ class Stepper:
             min(primal_share * step.primal_limit, 1.0),
             min(dual_share * step.dual_limit, 1.0),
         )
-        add_multiple(out.x, point.x, primal, step.x)
-        add_multiple(out.s, point.s, primal, step.s)
-        add_multiple(out.y, point.y, dual, step.y)
-        add_multiple(out.z, point.z, dual, step.z)
+        take_step(point, step, primal, dual, out)
         return primal, dual
 
     def _try_corrector(self, point: Point, target: float) -> float:

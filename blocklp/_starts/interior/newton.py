@@ -23,7 +23,7 @@ def aim_at_optimum(state: State, point: Point, step: Step) -> None:
     step.unmet.fill(0.0)
     for pair in range(len(point.z)):
         residual = step.s[pair] = state.bound_residual[pair]
-        state.push[pair] = -point.z[pair] - state.ratio[pair] * residual
+        state.push[pair] = -point.z[pair] * (1.0 + residual / point.s[pair])
 
 
 @kernel
@@ -82,9 +82,9 @@ def spread_solution(state: State, shift: Floats) -> None:
 
 
 @inline
-def _pair_change(state: State, pair: int) -> tuple[float, float]:
+def _pair_change(state: State, pair: int, ratio: float) -> tuple[float, float]:
     move = state.change[pair] if pair < state.bounded else -state.change[pair - state.bounded]
-    return move, state.push[pair] - state.ratio[pair] * move
+    return move, state.push[pair] - ratio * move
 
 
 @kernel
@@ -105,7 +105,7 @@ def try_shares(state: State, point: Point, step: Step, primal: Floats, dual: Flo
     longest_primal = longest_dual = 1.0
     for pair in range(len(point.z)):
         s, z, ds, dz = point.s[pair], point.z[pair], step.s[pair], step.z[pair]
-        more_s, more_z = _pair_change(state, pair)
+        more_s, more_z = _pair_change(state, pair, z / s)
         if s + longest_primal * min(ds, ds + more_s) < 0.0:
             longest_primal = _shorten(primal, s, ds, more_s)
         if z + longest_dual * min(dz, dz + more_z) < 0.0:
@@ -113,15 +113,24 @@ def try_shares(state: State, point: Point, step: Step, primal: Floats, dual: Flo
 
 
 @kernel
-def add_to_pairs(
+def _accumulate(out: Floats, multiple: float, step: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += multiple * step[i]
+
+
+@kernel
+def add_correction(
     state: State, point: Point, step: Step, primal_share: float, dual_share: float
 ) -> None:
-    """Add shares of the correction to s and z, and measure the direction that results."""
+    """Add shares of the correction to the direction, and measure the direction that results."""
+    _accumulate(step.x, primal_share, state.change)
+    _accumulate(step.y, dual_share, state.nodes)
+    _accumulate(step.unmet, dual_share, state.unmet_change)
     primal = dual = NO_LIMIT
     by_primal = by_dual = by_both = 0.0
     for pair in range(len(point.z)):
         s, z = point.s[pair], point.z[pair]
-        more_s, more_z = _pair_change(state, pair)
+        more_s, more_z = _pair_change(state, pair, z / s)
         ds, dz = step.s[pair] + primal_share * more_s, step.z[pair] + dual_share * more_z
         step.s[pair], step.z[pair] = ds, dz
         by_primal, by_dual, by_both = by_primal + ds * z, by_dual + s * dz, by_both + ds * dz

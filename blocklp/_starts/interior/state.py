@@ -51,7 +51,6 @@ class State(Struct):
     primal_residual: Floats  # b - A x
     dual_residual: Floats  # c - Aᵀy - z_lower + z_upper
     bound_residual: Floats  # distance to the bound - s
-    ratio: Floats  # z / s
     theta: Floats  # by variable, zero if kept; and then a one
     push: Floats  # by pair: the wanted change of s z, over s
     change: Floats  # by variable
@@ -78,7 +77,6 @@ def measure(state: State, point: Point, primal_step: float, dual_step: float) ->
         value = x[pair] if pair < state.bounded else -x[pair - state.bounded]
         bound = state.bound[pair]
         gap = state.bound_residual[pair] = value - bound - point.s[pair]
-        state.ratio[pair] = z[pair] / point.s[pair]
         dual += bound * z[pair]
         products += point.s[pair] * z[pair]
         primal_error = max(primal_error, abs(gap) - _ROUNDING * abs(bound))
@@ -110,13 +108,14 @@ def measure(state: State, point: Point, primal_step: float, dual_step: float) ->
 
 
 @kernel
-def add_multiple(out: Floats, base: Floats, multiple: float, step: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = base[i] + multiple * step[i]
+def take_step(point: Point, step: Step, primal: float, dual: float, out: Point) -> None:
+    _add_multiple(out.x, point.x, primal, step.x)
+    _add_multiple(out.s, point.s, primal, step.s)
+    _add_multiple(out.y, point.y, dual, step.y)
+    _add_multiple(out.z, point.z, dual, step.z)
 
 
 @kernel
-def accumulate_multiple(out: Floats, multiple: float, step: Floats) -> None:
-    """Unlike `add_multiple` onto its own base, this runs in vector instructions."""
+def _add_multiple(out: Floats, base: Floats, multiple: float, step: Floats) -> None:
     for i in range(len(out)):
-        out[i] += multiple * step[i]
+        out[i] = base[i] + multiple * step[i]

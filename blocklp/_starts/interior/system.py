@@ -12,10 +12,10 @@ from blocklp._cholesky.tree import inverse
 from blocklp._jit import Floats, kernel
 from blocklp._sparse import Matrix
 from blocklp._starts.interior.analysis import Analysis
-from blocklp._starts.interior.newton import add_to_pairs, gather_right_side, spread_solution
+from blocklp._starts.interior.newton import add_correction, gather_right_side, spread_solution
 from blocklp._starts.interior.reduced import reduced_terms
-from blocklp._starts.interior.standard import Standard
-from blocklp._starts.interior.state import Point, State, Step, accumulate_multiple
+from blocklp._starts.interior.standard import Standard, sorted_by_rows
+from blocklp._starts.interior.state import Point, State, Step
 
 # Rounding spoils the primal equations unless the columns are regularised, and the dual ones unless
 # the rows are; but each remedy spoils the other side. So their product is fixed, and their ratio
@@ -37,19 +37,22 @@ class System:
     def __init__(self, form: Standard, analysis: Analysis, threads: int) -> None:
         place, (rows, columns) = inverse(analysis.tree.order), form.matrix.shape
         self.row_node = place[:rows]
+        form, was = sorted_by_rows(form, self.row_node)
+        self.form, node_of = form, np.full(columns, -1, np.int32)
+        node_of[analysis.kept] = place[rows:]
+        node_of = node_of[was]
         matrix = Matrix(line_count=columns, width=len(place), value=form.matrix.data)
         matrix.start, matrix.index = form.matrix.indptr.astype(np.int32), place[form.matrix.indices]
         state = self.state = State(matrix=matrix, cost=form.cost, theta=np.ones(columns + 1))
-        state.kept, state.kept_node = analysis.kept, place[rows:]
+        state.kept = np.flatnonzero(node_of >= 0).astype(np.int32)
+        state.kept_node = node_of[state.kept]
         state.bound = np.concatenate((form.lower, -form.upper))
         state.bounded, state.boxed = len(form.lower), len(form.upper)
         state.rhs, state.primal_residual, state.nodes = np.zeros((3, len(place)))
         state.rhs[self.row_node] = form.rhs
         state.dual_residual, state.change = np.zeros((2, columns))
-        state.bound_residual, state.ratio, state.push = np.zeros((3, len(state.bound)))
+        state.bound_residual, state.push = np.zeros((2, len(state.bound)))
         state.unmet_change = np.zeros(len(state.kept))
-        node_of = np.full(columns, -1, np.int32)
-        node_of[state.kept] = state.kept_node
         terms = reduced_terms(matrix, node_of, analysis.terms)
         self._factor = Factor(lay_out(analysis.graph, analysis.tree), terms, state.theta, threads)
         self._shift, self._nodes = self._factor.shift, state.nodes
@@ -103,11 +106,7 @@ class System:
 
     def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
         """Add these shares of the correction's primal and dual parts."""
-        state = self.state
-        accumulate_multiple(step.x, primal, state.change)
-        accumulate_multiple(step.y, dual, self._nodes)
-        accumulate_multiple(step.unmet, dual, state.unmet_change)
-        add_to_pairs(state, point, step, primal, dual)
+        add_correction(self.state, point, step, primal, dual)
 
 
 @kernel
@@ -115,13 +114,13 @@ def _weigh(
     state: State, point: Point, shift: Floats, primal: float, dual: float, mu: float
 ) -> None:
     """Θ for the short columns, and the diagonal of the nodes."""
-    theta, ratio, matrix = state.theta, state.ratio, state.matrix
+    theta, matrix, s, z = state.theta, state.matrix, point.s, point.z
     for j in range(len(point.x)):
         stiffness, least = 0.0, mu * _FREE_STIFFNESS
         if j < state.bounded:
-            stiffness, least = ratio[j], mu * _FAR_STIFFNESS
+            stiffness, least = z[j] / s[j], mu * _FAR_STIFFNESS
         if j < state.boxed:
-            stiffness += ratio[state.bounded + j]
+            stiffness += z[state.bounded + j] / s[state.bounded + j]
         size = (1.0 + abs(point.x[j])) ** 2
         theta[j] = size / (max(stiffness * size, least) + primal * size)
     shift.fill(dual)
