@@ -16,10 +16,10 @@ from blocklp._sparse import Matrix
 
 _DENSE = 10.0  # times the root of the size: a node of higher degree is left for last
 # A node's list is scanned about as often as it is long. The nodes of highest degree are left for
-# last until the mean scans of an entry are this few. More would take longer, but may order better.
-QUICK, THOROUGH = 60, 600
-_TREE_PER_ENTRY, _TREE_PER_NODE = 8, 120
-_DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 250, 3000
+# last until the mean scans of an entry are this few. More take longer, and order better or worse.
+HASTY, QUICK, THOROUGH = 25, 60, 600
+_TREE_PER_ENTRY, _TREE_PER_NODE, _PER_TREE = 8, 120, 600_000
+_DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 300, 4000
 
 
 def by_minimum_degree(
@@ -33,6 +33,8 @@ def by_minimum_degree(
 
 
 def by_dissection(graph: Matrix) -> Generator[int, None, Tree]:
+    """METIS cannot be interrupted, so its work is announced first."""
+    yield dissection_work(graph)
     import pymetis
 
     stage, size = dense_nodes(graph, math.inf).astype(np.int32), graph.line_count
@@ -43,7 +45,6 @@ def by_dissection(graph: Matrix) -> Generator[int, None, Tree]:
         kind = pymetis.zero_copy_dtype()
         adjacency = pymetis.CSRAdjacency(rest.indptr.astype(kind), rest.indices.astype(kind))
         nodes = nodes[np.asarray(pymetis.nested_dissection(adjacency)[0])]
-    yield dissection_work(graph)
     return (yield from _completed(graph, nodes, stage))
 
 
@@ -62,5 +63,5 @@ def _completed(graph: Matrix, order: Ints, stage: Ints) -> Generator[int, None, 
     rest = np.flatnonzero(stage)
     rest = rest[np.lexsort((np.diff(graph.start)[rest], stage[rest]))]
     tree = supernodal_tree(graph, np.concatenate((order, rest)).astype(np.int32))
-    yield _TREE_PER_ENTRY * len(graph.index) + _TREE_PER_NODE * graph.line_count
+    yield _TREE_PER_ENTRY * len(graph.index) + _TREE_PER_NODE * graph.line_count + _PER_TREE
     return tree

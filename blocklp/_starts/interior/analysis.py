@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._cholesky.ordering import (
+    HASTY,
     QUICK,
     THOROUGH,
     by_dissection,
@@ -71,9 +72,10 @@ def analyse(form: Standard, hierarchy: Hierarchy | None) -> Generator[int, None,
         yield from tries.run(bordered, by_minimum_degree(bordered.graph, True, THOROUGH, stage))
     if tries.would_pay(dissection_work(usual.graph), _DISSECTION_HOPE):
         yield from tries.run(usual, by_dissection(usual.graph))
-    differs = (dense_nodes(usual.graph, QUICK) != dense_nodes(usual.graph, THOROUGH)).any()
-    if differs and tries.would_pay(2 * work):
-        yield from tries.run(usual, by_minimum_degree(usual.graph, True, THOROUGH))
+    for scans in (HASTY, THOROUGH):
+        if tries.would_pay(2 * work):
+            if (dense_nodes(usual.graph, scans) != dense_nodes(usual.graph, QUICK)).any():
+                yield from tries.run(usual, by_minimum_degree(usual.graph, True, scans))
     return tries.best
 
 

@@ -19,9 +19,9 @@ from blocklp._starts.interior.system import System, system_bytes
 from blocklp._structure.hierarchy import Hierarchy
 
 # Work, in nanoseconds, of the passes around a solve, and of setting up.
-_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 40_000
+_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 60_000
 _FORM_PER_ENTRY, _FORM_PER_VARIABLE = 40, 150
-_SETUP_STEPS = 1.5
+_SETUP_SOLVES, _PER_SETUP = 8, 1_000_000
 _MOST_CORRECTORS = 6
 
 
@@ -48,7 +48,7 @@ class Barrier:
         """Order the factor, and predict `step_work` and `memory`."""
         form = self._form = standard_form(self._lp)
         entries, variables = form.matrix.nnz, form.matrix.shape[1]
-        yield _FORM_PER_ENTRY * entries + _FORM_PER_VARIABLE * variables
+        yield _FORM_PER_ENTRY * entries + _FORM_PER_VARIABLE * variables + _PER_SETUP
         analysis = self._analysis = yield from analyse(form, self._hierarchy)
         passes = _PER_ENTRY * entries + _PER_VARIABLE * variables + _PER_SOLVE
         self._solve_work = int(analysis.tree.solve_work + passes)
@@ -96,7 +96,7 @@ class Barrier:
         stepper = self._stepper = Stepper(system, self._correctors, self._solve_work)
         self._point, self._spare, self._other = (system.new_point() for _ in range(3))
         self._progress = Progress(self._form)
-        yield int(_SETUP_STEPS * 4 * self._solve_work)
+        yield _SETUP_SOLVES * self._solve_work + _PER_SETUP
         yield from place_first(system, self._point, stepper.step)
         self._note(tolerance)
         yield 3 * self._solve_work
