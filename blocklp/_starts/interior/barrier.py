@@ -10,7 +10,7 @@ import numpy as np
 from blocklp._jit import Floats
 from blocklp._lp import Lp
 from blocklp._starts.interior.analysis import analyse
-from blocklp._starts.interior.direction import Stepper
+from blocklp._starts.interior.direction import Stepper, corrector_count
 from blocklp._starts.interior.first_point import place_first, widen
 from blocklp._starts.interior.progress import Progress
 from blocklp._starts.interior.standard import standard_form
@@ -22,7 +22,6 @@ from blocklp._structure.hierarchy import Hierarchy
 _PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 60_000
 _FORM_PER_ENTRY, _FORM_PER_VARIABLE = 40, 150
 _SETUP_SOLVES, _PER_SETUP = 8, 1_000_000
-_MOST_CORRECTORS = 6
 
 
 class Barrier:
@@ -52,12 +51,8 @@ class Barrier:
         analysis = self._analysis = yield from analyse(form, self._hierarchy)
         passes = _PER_ENTRY * entries + _PER_VARIABLE * variables + _PER_SOLVE
         self._solve_work = int(analysis.tree.solve_work + passes)
-        # The dearer a factorisation is beside a solve, the more correctors it is worth.
-        ratio = analysis.factor_work / self._solve_work
-        self._correctors = min(int(2 + math.log2(1 + ratio / 2)), _MOST_CORRECTORS)
-        self.step_work = int(
-            analysis.factor_work + (2.5 + 0.8 * self._correctors) * self._solve_work
-        )
+        solves = 2.5 + 0.8 * corrector_count(analysis.factor_work, self._solve_work)
+        self.step_work = int(analysis.factor_work + solves * self._solve_work)
         self.memory = system_bytes(form, analysis)
 
     def iterate(self, tolerance: float = 1e-8) -> Iterator[int]:
@@ -93,7 +88,7 @@ class Barrier:
 
     def _begin(self, tolerance: float) -> Iterator[int]:
         system = self._system = System(self._form, self._analysis, self._threads)
-        stepper = self._stepper = Stepper(system, self._correctors, self._solve_work)
+        stepper = self._stepper = Stepper(system, self._analysis.factor_work, self._solve_work)
         self._point, self._spare, self._other = (system.new_point() for _ in range(3))
         self._progress = Progress(self._form)
         yield _SETUP_SOLVES * self._solve_work + _PER_SETUP

@@ -12,17 +12,25 @@ from blocklp._starts.interior.state import Point, Step, take_step
 from blocklp._starts.interior.system import System
 
 _LEAST_CENTRING = 1e-6
-_LONG_ENOUGH = 0.8  # steps that no corrector is spent on
+_MOST_CORRECTORS = 6
+_SHORTFALL = 0.3  # of a full step, that no corrector is spent on if factorisations were free
 _STRETCH, _REACH = 1.5, 0.25  # a corrector aims at a step this many times as long, plus this
-_LOW, _HIGH = 0.2, 5.0  # products within these multiples of the target are left alone
+_LOW, _HIGH = 0.5, 3.0  # products within these multiples of the target are left alone
 _WORTHWHILE = 1.05  # a smaller gain in the product of the two lengths ends the correctors
 _BLOCKER_SHARE = 0.1  # of the mean product, that the pair which blocks a step is left with
 _SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
 
 
+def corrector_count(factor_work: float, solve_work: int) -> int:
+    """The dearer a factorisation is beside a solve, the more correctors it is worth."""
+    return min(int(2 + math.log2(1 + factor_work / solve_work / 2)), _MOST_CORRECTORS)
+
+
 class Stepper:
-    def __init__(self, system: System, correctors: int, solve_work: int) -> None:
-        self._system, self._correctors, self._solve_work = system, correctors, solve_work
+    def __init__(self, system: System, factor_work: float, solve_work: int) -> None:
+        self._system, self._solve_work = system, solve_work
+        self._correctors = corrector_count(factor_work, solve_work)
+        self._long_enough = 1.0 - _SHORTFALL / (1 + factor_work / solve_work / 3)
         self.step = system.new_step()
         self._pairs = max(len(system.state.bound), 1)
 
@@ -41,7 +49,7 @@ class Stepper:
         system.add_correction(point, step, 1.0, 1.0)
         yield self._solve_work
         for _ in range(self._correctors):
-            if min(_lengths(step)) > _LONG_ENOUGH:
+            if min(_lengths(step)) > self._long_enough:
                 break
             gain = self._try_corrector(point, target)
             yield self._solve_work
