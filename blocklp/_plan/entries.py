@@ -45,7 +45,7 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
 def rivals_to_basis(starts: list[Start], cold_work: float) -> list[Start]:
     """Those that could beat a basis in hand. `cold_work` is what a solve without one once took."""
     for start in starts:
-        start.expected_work = max(start.expected_work, cold_work)
+        start.expected_work = guesses.beside_basis(start.expected_work, cold_work)
     return [start for start in starts if not isinstance(start, PlainStart)]
 
 

@@ -26,6 +26,7 @@ BLOCKS, IRREGULAR_BLOCKS = 400, 8000
 NETWORK = 100
 INTERIOR = 2000
 WARM = 300
+DOUBT = 4  # less would drop a good basis for a guess; more would hold on to a useless one
 
 
 def is_promising(cut: Cut) -> bool:
@@ -63,3 +64,8 @@ def interior_work(lp: Lp) -> float:
 def head_start(lp: Lp, cold_work: float) -> float:
     """The work that a basis in hand gets before cold starts are prepared beside it."""
     return 2 * SLICE + max(WARM * lp.size, cold_work / 2)
+
+
+def beside_basis(guess: float, cold_work: float) -> float:
+    """The work of a cold start that has a basis in hand to beat. A mere guess is doubted."""
+    return max(guess, cold_work) if cold_work else DOUBT * (guess + SLICE)
