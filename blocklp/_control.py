@@ -32,6 +32,7 @@ class Control:
         self.iterations = 0
         self.stopped = ""
         self.ctrl_c = False
+        self.descent: tuple[Any, Any] | None = None
         self.work = 0  # counted, never timed, so that every choice repeats exactly
         # Turn the objective of the LP in hand into the user's, for progress reports.
         self.sense, self.offset = 1.0, 0.0
@@ -74,6 +75,10 @@ class Control:
 
     def count_round(self) -> None:
         self.stats.rounds += 1
+
+    def note_descent(self, columns: Any, values: Any) -> None:
+        """The nonzeros of what may be an improving ray, by the engine's columns."""
+        self.descent = columns, values
 
     def explain(self, path: str) -> None:
         """Say how the solve went. The first word stands, since a repair solves several LPs."""

@@ -150,9 +150,11 @@ class Engine:
         bound = np.where(ray > 0, arranged.lower[logicals], arranged.upper[logicals])
         return map(arranged.original_duals, _denoised(ray * np.isfinite(bound)))
 
-    def improving_rays(self) -> Iterator[NDArray[np.float64]]:
-        """After UNBOUNDED: the direction by columns, likewise."""
-        arranged, ray = self.arranged, self.simplex.ray
+    def improving_rays(
+        self, by_variable: NDArray[np.float64] | None = None
+    ) -> Iterator[NDArray[np.float64]]:
+        """After UNBOUNDED, or from another direction: the ray by columns, likewise."""
+        arranged, ray = self.arranged, self.simplex.ray if by_variable is None else by_variable
         bound = np.where(ray > 0, arranged.upper, arranged.lower)
         return map(arranged.original_columns, _denoised(ray * np.isinf(bound)))
 

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.dependence import remove_dependent
-from blocklp._presolve.postsolve import settle, undo_all
+from blocklp._presolve.postsolve import settle, undo_all, without_constants
 from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, new_scratch, run_round
 from blocklp._presolve.workspace import Solution, Workspace, allocate, extract, load
 from blocklp._sparse import Matrix, as_matrix
@@ -55,6 +55,18 @@ class Presolved:
             return self.postsolve(point).row_duals
         finally:
             work.cost = cost
+
+    def postsolve_descent(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
+        """An improving ray is undone as the values are, were every finite bound zero."""
+        work, (rows, columns) = self._work, self.lp.shape
+        point = Vertex(ray, np.zeros(rows), np.full(columns + rows, BASIC, np.int8), False)
+        kept = work.lower, work.upper, work.step_floats
+        try:
+            work.lower, work.upper = (np.where(np.isinf(side), side, 0.0) for side in kept[:2])
+            work.step_floats = without_constants(work)
+            return self.postsolve(point).x
+        finally:
+            work.lower, work.upper, work.step_floats = kept
 
 
 def presolve(

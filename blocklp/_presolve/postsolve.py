@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from blocklp._jit import Floats, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._presolve.columns import undo_freeing
@@ -50,6 +52,14 @@ def undo_all(work: Workspace, solution: Solution) -> None:
             undo_merge(work, solution, line, partner, first, second, work.step_floats[at + 2])
         else:
             undo_pivot(work, solution, line, partner, first, second)
+
+
+def without_constants(work: Workspace) -> Floats:
+    """The log's numbers with its ratios and pivots, but its finite values and bounds zero."""
+    numbers = work.step_floats[: 3 * work.steps].reshape(-1, 3)
+    cone = np.where(np.isinf(numbers), numbers, 0.0)
+    cone[:, 0] = numbers[:, 0] * (work.step_ints[: 3 * work.steps : 3] != FIX)
+    return cone.ravel()
 
 
 @kernel

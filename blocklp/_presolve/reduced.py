@@ -37,6 +37,10 @@ class Reduced:
         """A proof of infeasibility, by the original's rows."""
         return ray if self.presolved is None else self.presolved.postsolve_ray(ray)
 
+    def restored_descent(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
+        """An improving ray, by the original's columns."""
+        return ray if self.presolved is None else self.presolved.postsolve_descent(ray)
+
     def is_optimal(self, point: Vertex, options: Options) -> bool:
         """Whether a point of `lp` passes the final check, once it is restored."""
         point, largest = self.restored(point), np.abs(self.original.cost).max(initial=0.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._jit import kernel
+from blocklp._jit import floats, kernel
 from blocklp._simplex.dual import run_dual, start_dual, start_dual_phase_2
 from blocklp._simplex.exchange import FINISHED, install_basis, renew_factor, total_work
 from blocklp._simplex.outcome import OPTIMAL, TROUBLE, UNBOUNDED
@@ -26,9 +26,11 @@ from blocklp._simplex.values import (
     dual_infeasibility,
     primal_infeasibility,
     refine_primal,
+    write_values,
 )
 
 MAX_PASSES = 30
+CLEAR_DESCENT = 1e3  # in dual tolerances
 
 
 @kernel
@@ -57,6 +59,7 @@ def run(s: Simplex, allowance: int) -> int:
         if step != FINISHED:
             return step
         if s.stage == DUAL_PHASE_1:
+            _note_descent(s)
             start_dual_phase_2(s)
             continue
         exact = not (s.costs_changed or s.bounds_changed or s.has_ray)
@@ -64,6 +67,19 @@ def run(s: Simplex, allowance: int) -> int:
         s.stage = CHOOSING
         if done:
             return OPTIMAL
+
+
+@kernel
+def _note_descent(s: Simplex) -> None:
+    """The box of the dual phase 1 holds only directions. If one lowers the cost, it is a ray."""
+    slope = 0.0
+    for variable in range(s.variable_count):
+        slope += s.true_cost[variable] * s.value[variable]
+    for slot, variable in enumerate(s.basic):
+        slope += s.true_cost[variable] * s.basic_value[slot]
+    if slope < -CLEAR_DESCENT * s.dual_tolerance and len(s.descent) == 0:
+        s.descent = floats(s, s.variable_count)
+        write_values(s, s.descent)
 
 
 @kernel

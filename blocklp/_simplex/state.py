@@ -120,6 +120,7 @@ class Simplex(Struct):
     offered_at: int
     usual_merit: float  # running mean of the blocks' best
 
+    descent: Floats  # by variable: a ray that the dual phase 1 ended on; empty if it found none
     has_ray: bool
     ray: Floats  # by variable when unbounded, by row when infeasible
 

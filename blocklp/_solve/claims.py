@@ -23,6 +23,8 @@ from blocklp._starts.start import Start
 
 Array = NDArray[np.float64]
 
+NO_OPTIMUM = "no_optimum"  # never a final status: there is a ray, but perhaps no feasible point
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -61,8 +63,8 @@ def claim_of(start: Start, control: Control) -> Claim:
     claim = claim_by(engine, outcome)
     if reduced.lp is reduced.original or claim.vertex is None:
         return claim
-    # An improving ray is found again on the original, in a pivot or two from this basis.
-    rays = map(reduced.restored_ray, claim.rays) if outcome == INFEASIBLE else ()
+    restore = reduced.restored_ray if outcome == INFEASIBLE else reduced.restored_descent
+    rays = map(restore, claim.rays)
     return Claim(outcome, reduced.restored(claim.vertex), rays, claim.cost_unit, None)
 
 

@@ -17,7 +17,8 @@ from blocklp._plan.guesses import head_start
 from blocklp._plan.race import Race
 from blocklp._presolve.impossible import impossible_row
 from blocklp._presolve.reduced import Reduced, reduce
-from blocklp._solve.claims import Answer, checked, claim_of
+from blocklp._simplex.outcome import DESCENDS
+from blocklp._solve.claims import NO_OPTIMUM, Answer, checked, claim_of
 from blocklp._solve.finishing import finish
 from blocklp._starts.plain.warm import WarmStart
 from blocklp._starts.start import Start
@@ -63,6 +64,8 @@ def run_pipeline(
         winner = race.run()
         assert winner is not None
 
+    if winner.outcome == DESCENDS:
+        return Answer(NO_OPTIMUM, ray=winner.descent)
     with control.phase("postsolve"):
         claim = claim_of(winner, control)
     with control.phase("check"):

@@ -1,4 +1,4 @@
-"""Solving without far bounds, and putting back those that turn out to be needed."""
+"""Easier LPs that stand in for the user's: one without far bounds, and one without costs."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from blocklp._presolve.far_bounds import (
     with_priced_bounds,
     without_far_bounds,
 )
-from blocklp._solve.claims import Answer, cost_unit, is_optimal
+from blocklp._solve.claims import NO_OPTIMUM, Answer, cost_unit, is_optimal
 from blocklp._solve.pipeline import run_pipeline
 from blocklp._structure.hierarchy import Hierarchy
 
@@ -34,7 +34,7 @@ def solve_lp(
     """As `run_pipeline`, but the LP of `warm`, and of the answer's engine, may lack far bounds."""
     relaxed = without_far_bounds(lp)
     if relaxed is lp or has_crossed_bounds(lp):
-        return run_pipeline(lp, given, control, warm, cold_work)
+        return _decided(lp, given, control, warm, cold_work)
     answer = _within_bounds(lp, warm.lp if warm else relaxed, given, control, warm, cold_work)
     if answer.status == "numerical_trouble" and warm is not None:
         answer = _within_bounds(lp, relaxed, given, control, None, 0.0)  # the basis sat far out
@@ -60,6 +60,24 @@ def engine_from(
     return engine
 
 
+def _decided(
+    lp: Lp,
+    given: Hierarchy | None,
+    control: Control,
+    warm: Engine | None,
+    cold_work: float = 0.0,
+) -> Answer:
+    """Once there is a ray, only feasibility is in question, and that is quicker without costs."""
+    answer = run_pipeline(lp, given, control, warm, cold_work)
+    if answer.status != NO_OPTIMUM:
+        return answer
+    log.info("the objective has no limit; looking for a feasible point")
+    point = run_pipeline(replace(lp, cost=np.zeros_like(lp.cost)), given, control)
+    if point.status == "optimal":
+        return Answer("unbounded", point.vertex, answer.ray)
+    return replace(point, engine=None)
+
+
 def _within_bounds(
     lp: Lp,
     posed: Lp,
@@ -68,7 +86,7 @@ def _within_bounds(
     warm: Engine | None,
     cold_work: float,
 ) -> Answer:
-    first = answer = run_pipeline(posed, given, control, warm, cold_work)
+    first = answer = _decided(posed, given, control, warm, cold_work)
     feasible, rounds = None, 0
     while answer.vertex is not None and answer.status in ("optimal", "unbounded"):
         if answer.status == "unbounded" and feasible is None:
@@ -81,7 +99,7 @@ def _within_bounds(
             break
         log.info("putting back far bounds")
         posed, rounds = tighter, rounds + 1
-        answer = run_pipeline(posed, given, control, _engine_for(posed, answer, control))
+        answer = _decided(posed, given, control, _engine_for(posed, answer, control))
     if answer.status == "unbounded" and feasible is not None:
         answer = replace(answer, vertex=feasible, engine=None)
     return answer if answer.cold_work else replace(answer, cold_work=first.cold_work)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._certificates import is_improving_ray
 from blocklp._control import Control, Steps
 from blocklp._engine import Engine
 from blocklp._lp import Vertex
 from blocklp._presolve.reduced import Reduced
-from blocklp._simplex.outcome import PAUSED
+from blocklp._simplex.outcome import DESCENDS, PAUSED
 from blocklp._simplex.running import run_slice
 from blocklp._starts.lane import Lane
 from blocklp._starts.pace import Pace
@@ -29,6 +33,7 @@ class Start(ABC):
         self.hierarchy: Hierarchy | None = None  # that its first engine factors by
         self.pace: Pace | None = None  # of the simplex, once that has taken over
         self.outcome: int | None = None  # PAUSED if the solve was stopped
+        self.descent: NDArray[np.float64] | None = None  # with DESCENDS: the original's ray
         self._steps: Steps[int] | None = None
 
     @abstractmethod
@@ -54,9 +59,11 @@ class Start(ABC):
         """Go on for at least one step, and until the end or this much work is done."""
         self._steps, goal = self._steps or self._solve(), self.lane.work + work
         try:
-            next(self._steps)
-            while self.lane.work < goal and not self.lane.is_recalled:
+            while self.outcome is None:
                 next(self._steps)
+                self._try_descent()
+                if self.lane.work >= goal or self.lane.is_recalled:
+                    return
         except StopIteration as end:
             self.outcome = end.value
 
@@ -77,6 +84,18 @@ class Start(ABC):
         self.lane.work += SET_UP_WORK * self.reduced.lp.size
         return self.engine
 
+    def _try_descent(self) -> None:
+        """With a ray in hand the costs no longer matter, so this start's task has ended."""
+        engine, found, self.lane.descent = self.engine, self.lane.descent, None
+        if engine is None or found is None:
+            return
+        direction = np.zeros(engine.simplex.variable_count)
+        direction[found[0]] = found[1]
+        for ray in map(self.reduced.restored_descent, engine.improving_rays(direction)):
+            if is_improving_ray(self.reduced.original, ray):
+                self.descent, self.outcome = ray / np.abs(ray).max(), DESCENDS
+                return
+
     def _solve(self) -> Steps[int]:
         if self.lane.options.callback is not None:
             self.lane.constant = self.reduced.moved_constant()
@@ -91,6 +110,10 @@ class Start(ABC):
             while (outcome := run_slice(self.engine.simplex, self.lane)) == PAUSED:
                 if self.lane.should_stop(self.engine.figures):
                     break
-                self.pace.note(self.engine.simplex, self.lane)
+                simplex = self.engine.simplex
+                self.pace.note(simplex, self.lane)
+                if len(descent := simplex.descent):
+                    self.lane.note_descent(slice(None), descent)
+                    simplex.descent = np.empty(0)
                 yield
         return outcome

@@ -42,6 +42,9 @@ class Answers(NamedTuple):
     # The infeasible pieces' rays, as their nonzeros' places among all the pieces' variables.
     proof_places: NDArray[np.intp]
     proof_values: NDArray[np.float64]
+    # Improving rays that were met for the first time, as their nonzeros among the model's columns.
+    descent_columns: NDArray[np.int32]
+    descent_values: NDArray[np.float64]
     iterations: int
     work: int
     round: int
@@ -63,6 +66,7 @@ class BatchData:
     first_variable: int
     fields: dict[str, Any]  # of a `PieceArrays`
     start_status: NDArray[np.int8]
+    variable: NDArray[np.int32]  # the model's, for each of the pieces'
     primal_tolerance: float
     dual_tolerance: float
 
@@ -110,13 +114,20 @@ class Batch:
         self._rounds += 1
         arrays = pieces.outcome, pieces.height, pieces.slope, pieces.wall_height, pieces.wall_slope
         counts = pieces.iterations - first_iterations, pieces.work - first_work, self._rounds - 1
-        return Answers._make((*map(np.array, arrays), *self._take_proofs(), *counts))
+        rays = *self._take_proofs(), *self._take_descents()
+        return Answers._make((*map(np.array, arrays), *rays, *counts))
 
     def _take_proofs(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         proof = self.pieces.proof
         places = np.flatnonzero(proof if (self.pieces.outcome == INFEASIBLE).any() else [])
         values, proof[places] = proof[places], 0.0
         return self._data.first_variable + places, values
+
+    def _take_descents(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        descent = self.pieces.descent
+        places = np.flatnonzero(descent)
+        values, descent[places] = descent[places], 0.0
+        return self._data.variable[places], values
 
     def _rewind(self, rounds: NDArray[np.int32]) -> None:
         status, first = self._status.copy(), self.pieces.arrays.first_variable

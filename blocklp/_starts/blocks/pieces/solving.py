@@ -38,6 +38,7 @@ class Piece(Struct):
     column_count: int
     is_built: bool
     is_network: bool
+    has_descended: bool
     is_posed: bool  # at the current estimate
     simplex: Simplex
     network: Network
@@ -60,6 +61,7 @@ class Pieces(Struct):
     slope: Floats
     wall_height: Floats
     wall_slope: Floats
+    descent: Floats  # by variable: under linking columns, rays that are the model's too
     proof: Floats  # by variable: at the logicals of an infeasible piece, its ray
     # Scratch, for the piece in hand.
     estimate: Floats
@@ -215,6 +217,12 @@ def _advance(pieces: Pieces, piece: Piece, allowance: int, pivots: int) -> int:
         refresh(s)
     pieces.iterations += s.iterations - before
     pieces.work += total_work(s) - work
+    if len(s.descent) and pieces.arrays.sign != MINUS and not piece.has_descended:
+        if len(pieces.descent) == 0:
+            pieces.descent = floats(pieces, len(pieces.proof))
+        descent, piece.has_descended = _part(pieces.descent, pieces.arrays, piece), True
+        for j in range(piece.column_count):
+            descent[j] = s.descent[j]
     return outcome
 
 

@@ -51,6 +51,9 @@ class Workers:
             answers = Answers.joined(done)
             work += answers.work
             self.control.work += answers.work + ROUND_WORK + VISIT_WORK * self.size
+            if len(answers.descent_columns):
+                self.control.note_descent(answers.descent_columns, answers.descent_values)
+                yield
             if not (answers.outcome == PAUSED).any():
                 return answers._replace(work=work)
             question = Question(question.estimate, effort=2 * question.effort)

@@ -52,6 +52,7 @@ def batch_data(
         int(first[begin]),
         data.portion(begin, end),
         start[first[begin] : first[end]],
+        data.variable[first[begin] : first[end]],
         PIECE_TOLERANCE * options.primal_tolerance,
         PIECE_TOLERANCE * options.dual_tolerance,
     )
