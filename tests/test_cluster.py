@@ -6,7 +6,7 @@ import pytest
 import blocklp
 from asv_benchmarks.families import build
 from tests.clusters import client, local_client  # noqa: F401
-from tests.test_block_start import assert_identical
+from tests.starts.blocks.test_block_start import assert_identical
 
 
 @pytest.mark.parametrize("name", ["multicommodity", "plants", "scenario_tree"])

@@ -13,6 +13,7 @@ from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 # Leaving out a bound that is needed costs a second run; keeping one that is not costs digits.
 NEAREST = 9e7  # the tolerances still hold beside anything smaller
 REMOTENESS = 1e3  # beside the model's typical bound, since its units may just be small
+FEW_BUDGETS, LARGEST_BUDGET = 8, 1e14  # rows; more of them, or larger ones, stand for no limit
 
 
 def without_far_bounds(lp: Lp, status: NDArray[np.int8] | None = None) -> Lp:
@@ -28,10 +29,19 @@ def without_far_bounds(lp: Lp, status: NDArray[np.int8] | None = None) -> Lp:
         reach[lp.shape[1] :] = np.bincount(lp.matrix.indices, np.abs(lp.matrix.data), lp.shape[0])
     reach *= np.median(others) if len(others) else 1.0
     is_far = is_large & (outward >= REMOTENESS * reach)
+    by_rows = is_far[:, lp.shape[1] :]
+    if (is_measured := _is_measured(outward[:, lp.shape[1] :][by_rows])).sum() <= FEW_BUDGETS:
+        by_rows[by_rows.copy()] = ~is_measured
     if status is not None:
         is_far &= np.array([status != AT_LOWER, status != AT_UPPER])
     lower[is_far[0]], upper[is_far[1]] = -np.inf, np.inf
     return lp.with_bounds(lower, upper) if is_far.any() else lp
+
+
+def _is_measured(bounds: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """A number such as 8.0731e9 is a budget that somebody worked out, and likely to bind."""
+    leading = bounds / 10.0 ** np.floor(np.log10(bounds))
+    return (np.abs(leading - np.round(leading)) > 2e-3) & (bounds < LARGEST_BUDGET)
 
 
 def with_new_bounds(posed: Lp, lp: Lp) -> Lp:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,9 @@ from blocklp._structure.hierarchy import Hierarchy
 if TYPE_CHECKING:
     from blocklp._presolve.driver import Presolved
 
+Array = NDArray[np.float64]
+
+CANCELLED = 1e-18, 1e-14  # shares of a restored ray's largest entry that may be left of a zero
 FEWEST_NONZEROS = 500  # below this, setting presolve up takes longer than all the pivots
 OVERLOOKED = 1e-9  # the largest violation of a row that a reduction may let pass
 
@@ -33,13 +36,14 @@ class Reduced:
     def restored(self, vertex: Vertex) -> Vertex:
         return vertex if self.presolved is None else self.presolved.postsolve(vertex)
 
-    def restored_ray(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A proof of infeasibility, by the original's rows."""
-        return ray if self.presolved is None else self.presolved.postsolve_ray(ray)
+    def restored_proofs(self, rays: Iterable[Array]) -> Iterable[Array]:
+        """Candidates for a proof of infeasibility, by the original's rows."""
+        return rays if self.presolved is None else _cleaned(map(self.presolved.postsolve_ray, rays))
 
-    def restored_descent(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
-        """An improving ray, by the original's columns."""
-        return ray if self.presolved is None else self.presolved.postsolve_descent(ray)
+    def restored_descents(self, rays: Iterable[Array]) -> Iterable[Array]:
+        """Candidates for an improving ray, by the original's columns."""
+        way_back = self.presolved
+        return rays if way_back is None else _cleaned(map(way_back.postsolve_descent, rays))
 
     def is_optimal(self, point: Vertex, options: Options) -> bool:
         """Whether a point of `lp` passes the final check, once it is restored."""
@@ -56,6 +60,15 @@ class Reduced:
         x = np.clip(0.0, lp.col_lower, lp.col_upper)
         point = Vertex(x, np.zeros(lp.shape[0]), np.full(sum(lp.shape), BASIC, np.int8))
         return float((self.original.cost * self.restored(point).x).sum() - (lp.cost * x).sum())
+
+
+def _cleaned(rays: Iterable[Array]) -> Iterator[Array]:
+    for ray in rays:
+        sizes, count = np.abs(ray), -1
+        for level in CANCELLED:
+            kept = sizes > level * sizes.max(initial=0.0)
+            if count != (count := int(kept.sum())):
+                yield np.where(kept, ray, 0.0)
 
 
 def reduce(

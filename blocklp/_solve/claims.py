@@ -57,14 +57,14 @@ def claim_of(start: Start, control: Control) -> Claim:
     reduced, engine, outcome = start.reduced, start.engine, start.outcome
     assert outcome is not None
     if engine is None or not engine.has_basis:
-        vertex = start.vertex()
-        return Claim(outcome, vertex and reduced.restored(vertex), (), 1.0, None)
+        vertex, found = start.vertex(), [] if start.ray is None else [start.ray]
+        return Claim(outcome, vertex and reduced.restored(vertex), found, 1.0, None)
     engine.end(outcome, control)
     claim = claim_by(engine, outcome)
     if reduced.lp is reduced.original or claim.vertex is None:
         return claim
-    restore = reduced.restored_ray if outcome == INFEASIBLE else reduced.restored_descent
-    rays = map(restore, claim.rays)
+    restore = reduced.restored_proofs if outcome == INFEASIBLE else reduced.restored_descents
+    rays = restore(claim.rays)
     return Claim(outcome, reduced.restored(claim.vertex), rays, claim.cost_unit, None)
 
 

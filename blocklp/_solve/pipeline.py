@@ -65,7 +65,7 @@ def run_pipeline(
         assert winner is not None
 
     if winner.outcome == DESCENDS:
-        return Answer(NO_OPTIMUM, ray=winner.descent)
+        return Answer(NO_OPTIMUM, ray=winner.ray)
     with control.phase("postsolve"):
         claim = claim_of(winner, control)
     with control.phase("check"):

@@ -33,7 +33,7 @@ class Start(ABC):
         self.hierarchy: Hierarchy | None = None  # that its first engine factors by
         self.pace: Pace | None = None  # of the simplex, once that has taken over
         self.outcome: int | None = None  # PAUSED if the solve was stopped
-        self.descent: NDArray[np.float64] | None = None  # with DESCENDS: the original's ray
+        self.ray: NDArray[np.float64] | None = None  # a checked one, in the original's terms
         self._steps: Steps[int] | None = None
 
     @abstractmethod
@@ -91,9 +91,9 @@ class Start(ABC):
             return
         direction = np.zeros(engine.simplex.variable_count)
         direction[found[0]] = found[1]
-        for ray in map(self.reduced.restored_descent, engine.improving_rays(direction)):
+        for ray in self.reduced.restored_descents(engine.improving_rays(direction)):
             if is_improving_ray(self.reduced.original, ray):
-                self.descent, self.outcome = ray / np.abs(ray).max(), DESCENDS
+                self.ray, self.outcome = ray / np.abs(ray).max(), DESCENDS
                 return
 
     def _solve(self) -> Steps[int]:

@@ -36,6 +36,8 @@ def test_cases(cli, name):
         BLOCKS,
         (*BLOCKS, "--no-block-start", "--threads", 2),
         ("--structure", "none", "--method", "primal", "--no-presolve", "--update", "eta"),
+        ("--method", "interior"),
+        ("--method", "interior", "--no-crossover", "--blocks"),
         ("--method=dual", "--primal-tolerance=1e-9", "--dual-tolerance=1e-9", "--time-limit=inf"),
     ],
 )
@@ -45,6 +47,11 @@ def test_options(cli, flags):
     assert ("presolve" in run.json["stats"]["times"]) == ("--no-presolve" not in flags)
     if BLOCKS[1] in flags:
         assert sum(run.json["stats"]["end_blocks"].values()) == 3
+
+
+def test_what_needs_a_basis_refuses_no_crossover(cli):
+    run = cli("solve", COMPANY, "--no-crossover", "--sensitivity")
+    assert run.status == 2 and "need a basis" in run.err
 
 
 def test_summary_and_quiet(cli):

@@ -148,7 +148,7 @@ def test_added_members_keep_the_hierarchy(family, source):
 def test_deleting_and_changing_keep_the_basis_and_the_blocks(family):
     model = build(family, 0.03)
     cold = blocklp.solve(model, structure="given")
-    solver = Solver(model, structure="given", basis=cold.basis)
+    solver = Solver(model, structure="given", basis=cold.basis, block_start=False)  # stays warm
     column = np.flatnonzero(cold.x > 1e-3)[-1]
     row = model.A[:, [column]].indices[-1]
     for edit in (

@@ -86,6 +86,14 @@ class Barrier:
         reduced[form.origin[is_column]] = (z * form.objective_unit / form.unit)[is_column]
         return np.clip(x, lp.col_lower, lp.col_upper), duals, reduced
 
+    def runaway_duals(self) -> Floats | None:
+        """The latest row duals, if their objective has passed the primal's, as a ray's would."""
+        system, duals = self._system, np.zeros(self._lp.shape[0])
+        if not system.state.dual_objective > system.state.primal_objective:
+            return None
+        duals[system.form.rows] = self._point.y[system.row_node] * system.form.dual_unit
+        return duals
+
     def _begin(self, tolerance: float) -> Iterator[int]:
         system = self._system = System(self._form, self._analysis, self._threads)
         stepper = self._stepper = Stepper(system, self._analysis.factor_work, self._solve_work)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from blocklp._certificates import proves_infeasible
 from blocklp._control import SLICE, Control, Steps, log
-from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Vertex
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
-from blocklp._simplex.outcome import OPTIMAL, TROUBLE
+from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._starts.interior.room import free_memory
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
@@ -24,6 +27,8 @@ POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is
 USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to end
 SLOW_DIGITS = 6  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
+PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
+PROOF_WORK = 6  # for each entry
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
@@ -37,7 +42,7 @@ class InteriorStart(Start):
         self._hierarchy = hierarchy
         self._barrier: Barrier | None = None  # while it makes Newton steps
         self._point: Vertex | None = None
-        self._steps_made = 0
+        self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
 
     def work_to_optimum(self) -> float:
@@ -58,49 +63,84 @@ class InteriorStart(Start):
         return f"{self._steps_made} Newton steps"
 
     def find_basis(self) -> Steps[int | None]:
+        lp, lane = self.reduced.lp, self.lane
+        with lane.phase("interior"):
+            barrier = yield from self._prepare(lp)
+            if barrier is None:
+                return None if lane.stopped else TROUBLE
+            if (outcome := (yield from self._converge(barrier))) is not None or lane.stopped:
+                return outcome
+            log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
+            point, ending = barrier.point(), barrier.outcome
+            barrier = self._barrier = None  # its factor's memory is of more use to what follows
+            if ending == "infeasible" and lp.cost.any():
+                # Costs blur the proof, and without them every dual iterate is nearly one.
+                if barrier := (yield from self._prepare(replace(lp, cost=np.zeros(lp.shape[1])))):
+                    yield from self._follow(barrier.iterate(TOLERANCE))
+                if self.ray is not None or lane.stopped:
+                    return None if self.ray is None else INFEASIBLE
+                barrier = self._barrier = None
+        self._has_converged, self.uses_threads = ending == "converged", False
+        self._crossover_began = lane.work
+        yield from self._cross_over(*point)
+        return None
+
+    def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
+        """None if the solve was stopped, or if the factor would not fit in memory."""
         from blocklp._starts.interior.barrier import Barrier
 
-        lane, options = self.lane, self.lane.options
-        with lane.phase("interior"):
-            barrier = Barrier(self.reduced.lp, self._hierarchy, options.thread_count)
-            yield from self._follow(barrier.analyse())
-            if lane.stopped:
-                return None
-            if barrier.memory > free_memory():
-                log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
-                return TROUBLE
-            self._barrier, self.uses_threads = barrier, barrier.step_work > 4 * SLICE
-            yield
-            for tolerance in (TOLERANCE,) if options.crossover else POINT_TOLERANCES:
-                yield from self._follow(barrier.iterate(tolerance))
-                if lane.stopped:
-                    return None
-                if not options.crossover and self._is_the_answer(barrier):
-                    self.name += ", without crossover"
-                    return OPTIMAL
-                if barrier.outcome != "converged":
-                    break
-            log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
-            self._has_converged = barrier.outcome == "converged"
-            point, self._barrier = barrier.point(), None
-            del barrier  # its factor's memory is of more use to the simplex
-        self._crossover_began, self.uses_threads = lane.work, False
-        yield from self._cross_over(*point)
+        barrier = Barrier(lp, self._hierarchy, self.lane.options.thread_count)
+        yield from self._follow(barrier.analyse())
+        if self.lane.stopped:
+            return None
+        if barrier.memory > free_memory():
+            log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
+            return None
+        self._barrier, self._steps_seen = barrier, 0
+        self.uses_threads = barrier.step_work > 4 * SLICE
+        yield
+        return barrier
+
+    def _converge(self, barrier: Barrier) -> Steps[int | None]:
+        """The outcome, if the steps settle it by themselves."""
+        wants_basis = self.lane.options.crossover
+        for tolerance in (TOLERANCE,) if wants_basis else POINT_TOLERANCES:
+            yield from self._follow(barrier.iterate(tolerance))
+            if self.ray is not None or self.lane.stopped:
+                return None if self.ray is None else INFEASIBLE
+            if not wants_basis and self._is_the_answer(barrier):
+                self.name += ", without crossover"
+                return OPTIMAL
+            if barrier.outcome != "converged":
+                break
         return None
 
     def _follow(self, steps: Iterator[int]) -> Steps[None]:
         """A Newton step counts as an iteration, so that `iteration_limit` holds here too."""
-        lane = self.lane
+        lane, barrier = self.lane, self._barrier
         if lane.should_stop():
             return
         for work in steps:
             lane.work += work
-            if self._barrier is not None and self._barrier.steps > self._steps_made:
-                lane.count(self._barrier.steps - self._steps_made)
-                self._steps_made = self._barrier.steps
-            if lane.should_stop(self._figures):
+            if barrier is not None and barrier.steps > self._steps_seen:
+                lane.count(barrier.steps - self._steps_seen)
+                self._steps_made += barrier.steps - self._steps_seen
+                self._steps_seen = barrier.steps
+                self._try_proof(barrier.runaway_duals())
+            if self.ray is not None or lane.should_stop(self._figures):
                 return
             yield
+
+    def _try_proof(self, duals: NDArray[np.float64] | None) -> None:
+        """An infeasible LP's duals often prove it so, which spares crossover and the simplex."""
+        lp = self.reduced.lp
+        if duals is None or not np.isfinite(duals).all():
+            return
+        ray = duals * np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper))
+        self.lane.work += PROOF_WORK * lp.size
+        if proves_infeasible(lp, ray, PROOF_TOLERANCE):
+            rays, original = self.reduced.restored_proofs([ray]), self.reduced.original
+            self.ray = next((y for y in rays if proves_infeasible(original, y)), None)
 
     def _figures(self) -> tuple[float, float]:
         barrier = self._barrier
@@ -113,7 +153,7 @@ class InteriorStart(Start):
             self._point = point if self.reduced.is_optimal(point, self.lane.options) else None
         return self._point is not None
 
-    def _cross_over(self, *point: np.ndarray) -> Steps[None]:
+    def _cross_over(self, *point: NDArray[np.float64]) -> Steps[None]:
         from blocklp._starts.interior.crossover import cross_over
 
         engine, lane = self.new_engine(None), self.lane

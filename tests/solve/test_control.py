@@ -13,7 +13,7 @@ import blocklp
 from asv_benchmarks.families import FAMILIES, build
 from blocklp import Solver
 from blocklp._control import Control
-from tests.test_block_start import starved
+from tests.starts.blocks.test_block_start import starved
 
 # Each path through the pipeline: a family and the options that take it there.
 PATHS = {
@@ -24,6 +24,8 @@ PATHS = {
     "narrow": ("narrow", {"structure": "given"}),
     "linking rows": ("gains", {"structure": "given", "threads": 2}),
     "linking columns": ("scenario_tree", {"structure": "given", "threads": 2}),
+    "interior": ("network_design", {"method": "interior"}),
+    "race": ("plants", {"structure": "auto", "threads": 2}),
     "repair": ("starved", {"structure": "given", "on_infeasible": "repair"}),
 }
 every_path = pytest.mark.parametrize("path", PATHS)
@@ -137,7 +139,7 @@ print(solver.solve(iteration_limit=50).status)
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_and_the_time_limit_in_a_real_process():
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     with subprocess.Popen(
         [sys.executable, "-c", CHILD], stdout=subprocess.PIPE, text=True, cwd=root
     ) as child:

@@ -10,7 +10,7 @@ from blocklp._structure.hierarchy import MINUS, PLUS, Hierarchy
 from blocklp._structure.structure import resolve
 from tests.hierarchies import allowed_entries, random_tree
 from tests.random_lps import COEFFICIENTS, bounds_and_duals, highs_solve
-from tests.test_simplex import assert_agrees
+from tests.simplex.test_simplex import assert_agrees
 
 BLOCK_LPS = int(os.environ.get("BLOCKLP_BLOCK_LPS", 120))
 BLOCK_FAMILIES = [name for name in FAMILIES if name != "transport"]

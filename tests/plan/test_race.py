@@ -1,0 +1,103 @@
+"""The planner: wrong guesses cost a bounded share, and threads change nothing."""
+
+import logging
+
+import numpy as np
+import pytest
+
+import blocklp
+from asv_benchmarks.families import build
+from blocklp._control import SLICE, Control
+from blocklp._model import as_lp
+from blocklp._options import Options
+from blocklp._plan import factors, guesses
+from blocklp._plan.race import LEAST_SHARE, Race
+from blocklp._presolve.reduced import Reduced
+from blocklp._simplex.outcome import OPTIMAL, TROUBLE
+from blocklp._starts.start import Start
+from tests.starts.blocks.test_block_start import assert_identical
+
+
+class Scripted(Start):
+    """Ends after `slices`, while it claims to need `claim(slices done)` more."""
+
+    def __init__(self, control, slices, claim, ending=OPTIMAL):
+        lp = as_lp(blocklp.Model([1], [[1]], 0, 1))
+        super().__init__(Reduced(lp, lp, None), control, 0.0)
+        self.name, self.slices, self.claim, self.ending = f"run of {slices}", slices, claim, ending
+
+    def work_to_optimum(self):
+        return SLICE * self.claim(self.lane.work / SLICE)
+
+    def find_basis(self):
+        for _ in range(self.slices):
+            self.lane.work += SLICE
+            self.lane.count(1)
+            yield
+        return self.ending
+
+
+def raced(*scripts, threads=1):
+    race = Race(Control(Options(threads=threads)))
+    race.enter([Scripted(race.control, *script) for script in scripts])
+    return race.starts.index(race.run()), race.control
+
+
+def test_right_guesses_cost_little():
+    winner, control = raced((1000, lambda done: 1000 - done), (10**6, lambda done: 5000))
+    assert winner == 0 and control.iterations < 1050
+
+
+def test_a_start_that_falls_behind_loses_the_lead():
+    winner, control = raced((10**6, lambda done: 10 + 2 * done), (1000, lambda done: 1000 - done))
+    assert winner == 1 and control.iterations < 1600
+    assert control.stats.path.startswith("run of 1000; also tried the run of 1000000")
+
+
+def test_a_start_that_lies_cannot_starve_the_others():
+    winner, control = raced((10**6, lambda done: 0), (30, lambda done: 1e9))
+    assert winner == 1 and control.iterations < 1.2 * 32 / LEAST_SHARE
+
+
+def test_a_start_in_trouble_leaves_the_race_to_the_reserve():
+    assert raced((5, lambda done: 0, TROUBLE), (50, lambda done: np.inf))[0] == 1
+    assert raced((5, lambda done: 0, TROUBLE))[0] == 0
+
+
+def test_spare_threads_change_neither_the_winner_nor_the_count():
+    scripts = (900, lambda done: done), (700, lambda done: 1.5 * done), (800, lambda done: 400)
+    (first, alone), (second, helped) = raced(*scripts), raced(*scripts, threads=3)
+    assert (first, alone.stats.pivots) == (second, helped.stats.pivots)
+
+
+@pytest.mark.parametrize("family", ["plants", "network_design"])
+@pytest.mark.parametrize("favourite", ["PLAIN", "BLOCKS", "INTERIOR"])
+def test_any_first_guess_ends_the_same_on_any_number_of_threads(family, favourite, monkeypatch):
+    for name in "PLAIN", "PLAIN_UNDER_LINKS", "BLOCKS", "IRREGULAR_BLOCKS", "INTERIOR":
+        monkeypatch.setattr(guesses, name, 1 if favourite in name else 1500)
+    model = build(family, 0.1)
+    alone = blocklp.solve(model, threads=1)
+    assert alone.status == "optimal" and blocklp.check(model, alone)
+    assert_identical(alone, blocklp.solve(model, threads=3))
+
+
+@pytest.mark.parametrize(("gain", "changes"), [(1e9, True), (1e-9, False)])
+def test_the_factor_changes_if_a_trial_finds_it_cheaper(gain, changes, monkeypatch, caplog):
+    monkeypatch.setattr(factors, "CLEAR_GAIN", gain)
+    monkeypatch.setattr(factors, "BUDGET", 2.0)
+    model = build("network_design", 0.1)
+    with caplog.at_level(logging.INFO, "blocklp"):
+        result = blocklp.solve(model, method="dual", block_start=False)
+    assert ("going on with the" in caplog.text) == changes
+    assert result.status == "optimal" and blocklp.check(model, result)
+
+
+def test_an_unbounded_scenario_is_found_before_the_rounds_end(caplog):
+    model = build("network_design", 0.2)
+    solver = blocklp.Solver(model, structure="given")
+    solver.add_columns([-1, 0], np.outer(np.arange(model.shape[0]) == model.shape[0] - 1, [1, -1]))
+    model = solver.model
+    with caplog.at_level(logging.INFO, "blocklp"):
+        result = blocklp.solve(model, structure="given", presolve=False)
+    assert result.status == "unbounded" and blocklp.check(model, result)
+    assert "looking for a feasible point" in caplog.text

@@ -1,0 +1,93 @@
+"""The interior start as users reach it."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import blocklp
+from asv_benchmarks.families import build
+from tests.random_lps import highs_solve, random_lp
+from tests.simplex.test_simplex import assert_agrees
+
+RANDOM_LPS = int(os.environ.get("BLOCKLP_RANDOM_LPS", 360))
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_random_lps_get_their_status_with_and_without_crossover(presolve):
+    without_basis = 0
+    for seed in range(RANDOM_LPS):
+        model = random_lp(seed)
+        status, objective = expected = highs_solve(model)
+        options = {"method": "interior", "presolve": presolve}
+        assert_agrees(model, blocklp.solve(model, **options), expected, seed)
+        result = blocklp.solve(model, crossover=False, **options)
+        assert result.status == status and blocklp.check(model, result), seed
+        if status == "optimal":
+            assert result.objective == pytest.approx(objective, rel=1e-6, abs=1e-6), seed
+            without_basis += result.basis is None
+    assert without_basis > RANDOM_LPS / 2
+
+
+def test_whatever_needs_a_basis_says_so(tmp_path):
+    model = build("plants", 0.03)
+    solver = blocklp.Solver(model, method="interior", crossover=False)
+    result = solver.solve()
+    assert result.basis is None and solver.basis is None and "crossover" not in result.stats.times
+    with pytest.raises(blocklp.InputError, match="crossover"):
+        blocklp.sensitivity(model, result)
+    with pytest.raises(blocklp.InputError, match="crossover"):
+        blocklp.write_basis(result.basis, model, tmp_path / "plan.bas")
+    again = solver.solve(crossover=True)
+    assert again.objective == pytest.approx(result.objective) and again.basis is not None
+
+
+def test_crossover_runs_after_all_if_the_point_fails_its_check(monkeypatch):
+    monkeypatch.setattr("blocklp._starts.interior.start.POINT_TOLERANCES", (1e-2,))
+    result = blocklp.solve(model := build("plants", 0.03), method="interior", crossover=False)
+    assert result.status == "optimal" and result.basis is not None and blocklp.check(model, result)
+
+
+def test_a_factor_that_would_not_fit_leaves_the_solve_to_the_simplex(monkeypatch):
+    monkeypatch.setattr("blocklp._starts.interior.start.free_memory", lambda: 1000)
+    result = blocklp.solve(build("plants", 0.03), method="interior")
+    assert result.status == "optimal" and result.stats.path.startswith("dual simplex")
+
+
+def test_the_duals_prove_a_cost_cap_infeasible_without_a_pivot():
+    model = build("plants", 0.03)
+    best, sense = blocklp.solve(model).objective, -1 if model.maximize else 1
+    solver = blocklp.Solver(model, method="interior")
+    solver.add_rows(sp.csr_array(sense * model.c[None]), upper=sense * best - 0.1 * abs(best))
+    result = solver.solve()
+    assert result.status == "infeasible" and blocklp.check(solver.model, result)
+    assert set(result.stats.pivots) == {"interior"}
+
+
+@pytest.mark.parametrize("method", ["interior", "highs-ipm", "interior-point"])
+def test_linprog_reaches_it(method, caplog):
+    with caplog.at_level("INFO", "blocklp"):
+        found = blocklp.linprog(
+            [1, 2], [[-1, -1]], [-1], method=method, options={"crossover": False}
+        )
+    assert np.allclose(found.x, [1, 0]) and "without crossover" in caplog.text
+
+
+def test_a_solve_that_does_not_use_it_does_not_load_it():
+    program = """
+import sys, blocklp
+from asv_benchmarks.families import build
+assert blocklp.solve(build("multicommodity", 0.2)).status == "optimal"
+sys.exit("blocklp._starts.interior.barrier" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_public_infeasible_models(shared_data):
+    for path in sorted((shared_data / "infeasible").glob("*.mps.gz")):
+        if not path.name.startswith(("cplex2", "gosh")):  # barely infeasible, and slow
+            result = blocklp.solve(model := blocklp.read(path), method="interior")
+            assert result.status == "infeasible" and blocklp.check(model, result), path.name
