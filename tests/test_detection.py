@@ -5,8 +5,12 @@ import pytest
 import scipy.sparse as sp
 
 import blocklp
-from asv_benchmarks.families import FAMILIES, build
+from asv_benchmarks.families import FAMILIES, build, expansion
+from blocklp._model import as_lp
+from blocklp._options import Options
 from blocklp._plan.payoff import pays
+from blocklp._presolve.reduced import reduce
+from blocklp._starts.blocks.split import best_cut
 from blocklp._structure.detection import detect
 from blocklp._structure.hierarchy import MINUS, PLUS, UNTAGGED
 from blocklp._structure.structure import resolve
@@ -87,6 +91,73 @@ def test_a_long_staircase_becomes_a_shallow_tree(rng, full_rows):
     assert depth.max() <= 14
     assert hierarchy.row_counts.max() < 1000
     assert sum(links(hierarchy)) < 0.15 * matrix.shape[0]
+
+
+def assert_long_lines_over_a_chain(hierarchy, rows, columns):
+    """The long rows, under them the long columns, and under those one tree of periods."""
+    top = int(rows > 0)
+    assert hierarchy.parent[: top + 2].tolist() == list(range(-1, top + 1))
+    assert (hierarchy.parent[top + 2 :] > top).all()
+    assert hierarchy.row_counts[: top + 1].sum() == rows
+    assert hierarchy.col_counts[: top + 1].tolist() == [0] * top + [columns]
+    assert hierarchy.is_end.sum() >= 10
+    assert sum(links(hierarchy)) - rows - columns <= 0.05 * len(hierarchy.row_home)
+    assert best_cut(hierarchy) is None
+
+
+@pytest.mark.parametrize("has_cap", [False, True])
+@pytest.mark.parametrize(("hours", "regions", "capacities"), [(2000, 1, 5), (400, 4, 24)])
+def test_capacities_over_a_chain_of_hours(hours, regions, capacities, has_cap):
+    matrix = expansion(hours, regions).A.tocsr()[1 - has_cap :]
+    assert_long_lines_over_a_chain(found_in(matrix), int(has_cap), capacities)
+
+
+def test_capacities_are_preferred_to_a_balance_row_for_each_hour():
+    hours, plants = sp.eye_array(600), 60
+    stock = hours - sp.eye_array(600, k=-1)
+    balances = sp.hstack([hours] * plants + [stock, sp.csc_array((600, plants))])
+    capacities = sp.kron(sp.eye_array(plants), np.ones((600, 1)))
+    limits = sp.hstack([sp.eye_array(600 * plants), sp.csc_array((600 * plants, 600)), capacities])
+    hierarchy = found_in(sp.vstack([balances, limits]))
+    assert hierarchy.sign.tolist() == [MINUS, PLUS] and links(hierarchy) == (0, plants)
+
+
+def test_each_scenario_keeps_its_chain_whole():
+    model = expansion(400, 1)
+    is_long = np.diff(model.A.indptr) > 20
+    scenarios = sp.block_diag([model.A[:, ~is_long]] * 8)
+    cut = best_cut(found_in(sp.hstack([scenarios, sp.vstack([model.A[:, is_long]] * 8)])))
+    assert (cut.sign, cut.count, cut.links) == (PLUS, 8, 5)
+
+
+def test_long_columns_over_one_piece(rng):
+    hierarchy = found_in(sp.hstack([scattered(rng, 2000, 4000, 4), np.ones((2000, 3))]))
+    assert hierarchy.sign.tolist() == [MINUS, PLUS] and links(hierarchy) == (0, 3)
+
+
+def test_chains_with_rings_branches_and_strays_give_valid_trees(rng):
+    for _ in range(25):
+        size, width = rng.integers(1500, 4000), rng.integers(2, 12)
+        columns = np.arange(size).repeat(rng.integers(1, 5, size))
+        rows = (columns + rng.integers(0, width, len(columns))) % size
+        strays = rng.integers(0, size, (2, rng.integers(0, 8)))
+        entries = np.ones(len(rows) + strays.shape[1]), tuple(np.c_[[rows, columns], strays])
+        spine = sp.eye_array(size, size // 2) + sp.eye_array(size, size // 2, k=-1)
+        long = rng.random((size, rng.integers(0, 3))) < 0.5
+        matrix = sp.hstack([sp.coo_array(entries, (size, size)), spine, sp.coo_array(long * 1.0)])
+        hierarchy = found_in(matrix.T if rng.random() < 0.3 else matrix)
+        assert (hierarchy.parent < np.arange(hierarchy.block_count)).all()
+        assert hierarchy.block_count > 5
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"), [("oemof_storage_invest", 1), ("pypsa_modelenergy_3h", 0)]
+)
+def test_public_energy_models(shared_data, name, rows):
+    model = blocklp.read(next((shared_data / "energy").glob(f"{name}.*")))
+    matrix = reduce(as_lp(model), None, Options(), lambda: False).lp.matrix
+    long = (np.diff(matrix.indptr) > 1000).sum()
+    assert_long_lines_over_a_chain(found_in(matrix), rows, long)
 
 
 @pytest.mark.parametrize("commodities", [2, 3, 10])

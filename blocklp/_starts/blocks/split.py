@@ -17,6 +17,7 @@ SMALLEST_PIECE, MOST_PIECES = 48, 4096  # smaller subtrees are bundled, to bound
 NARROW_PIECES = 32
 SMALL_SCENARIO = 2000  # variables; a tree is cut ever deeper until its subtrees are this small
 LARGEST_DEEP_MASTER = 4000  # columns; or until the part above them is this large
+SEAM_SIDES = 4  # columns without rows, over up to this many blocks, are a seam and not a stage
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _cut_by(hierarchy: Hierarchy, sign: int) -> Cut | None:
     sizes = np.bincount(piece + 1, (rows + columns) / parts)
     count = len(sizes) - 1 + int((parts - 1).sum())
     links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
-    share = float(sizes.max() / (rows + columns).sum())
+    share = float(sizes.max() / max((rows + columns).sum(), 1))
     regular = _is_regular(np.bincount(piece + 1, rows + columns)[1:])
     cut = Cut(sign, piece, relaxed, parts, share, count, int(links), regular)
     return cut if count > 1 else None
@@ -94,6 +95,8 @@ def _heads(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[
         return np.full(count, MASTER, np.int32), relaxed
     branches = np.bincount(parent[1:], links[1:] == sign, count) > 0
     branches &= np.bincount(parent[1:], links[1:] != sign, count) == 0
+    if sign == PLUS:  # the short links between the periods of a chain stay inside a piece
+        branches &= (hierarchy.row_counts > 0) | (children == 1) | (children > SEAM_SIDES)
     opened = np.zeros(count, np.int8)
     opened[0] = True
     head, columns = np.empty(count, np.int32), hierarchy.col_counts

@@ -1,4 +1,4 @@
-"""Tries each ranking on one piece of the matrix, and keeps the best border that is thin enough."""
+"""Tries a ranking on one piece of the matrix, and keeps the best border that is thin enough."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from blocklp._structure.detection.cuts import (
     BORDER,
     Cut,
     border_size,
-    connect_without,
     find_cut,
     new_cut,
     score,
     share_in_blocks,
     spread,
 )
-from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, neighbours, side_range
+from blocklp._structure.detection.graph import COLUMNS, Graph, degree, neighbours, side_range
 from blocklp._structure.detection.rankings import (
     Ranker,
     find_centre,
@@ -26,13 +25,11 @@ from blocklp._structure.detection.rankings import (
     rank_from_centre,
     smooth_positions,
 )
-from blocklp._structure.hierarchy import TRANSPORT, TWO_COMPONENT
 
-# The first five methods are for rows, and the next number is the same for columns.
+# The first five methods and PERIODS are for rows, and the next number is the same for columns.
 DEGREE, NETWORK, CENTRE, NARROW, STRETCH, BOTH_SIDES = 0, 2, 4, 6, 8, 10
-INDEPENDENT, NO_METHOD = 12, -1
+PERIODS, LONG, INDEPENDENT, NO_METHOD = 12, 14, 16, -1
 
-INDEPENDENT_SPREAD = 1.15  # the smaller parts hold 7% of the nonzeros
 LEAST_SPREAD = 1.7  # two blocks, of which the larger has at most 70%
 WIDE_SPREAD = 2.5
 NETWORK_BONUS = 0.5
@@ -55,6 +52,7 @@ class Search(Struct):
     is_top: bool  # no border lies above this piece
     side_above: int  # that of the border which made this piece
     in_staircase: bool
+    under_long: bool  # the border above is one of long lines
     tried: int  # the last method
     radius: int  # from `find_centre`; -1 until it is called
     is_smoothed: bool
@@ -96,13 +94,13 @@ def has_columns(search: Search, graph: Graph) -> bool:
 
 
 @inline
-def _is_settled(search: Search, graph: Graph) -> bool:
+def is_settled(search: Search, graph: Graph) -> bool:
     share = OVER_ONE_NETWORK if search.strays == 0 else SETTLED
     return search.spread >= WIDE_SPREAD and len(search.border) <= share * graph.row_count
 
 
 @kernel
-def _is_promising(search: Search, graph: Graph, method: int) -> bool:
+def is_promising(search: Search, graph: Graph, method: int) -> bool:
     """Whether a method could still improve on the best border, judged in one quick pass."""
     side, kind = method & 1, method & ~1
     if kind == NARROW:
@@ -111,10 +109,10 @@ def _is_promising(search: Search, graph: Graph, method: int) -> bool:
     if kind == STRETCH:  # the dearest method
         is_large = graph.edge_count >= SMOOTHED_EDGES and not search.in_staircase
         is_thin = graph.edge_count <= SMOOTHED_DEGREE * graph.count
-        return is_large and is_thin and not _is_settled(search, graph)
+        return is_large and is_thin and not is_settled(search, graph)
     if kind != NETWORK:
-        return not _is_settled(search, graph)
-    if not _is_settled(search, graph):
+        return not is_settled(search, graph)
+    if not is_settled(search, graph):
         return 0 < 5 * excess(graph, side, 2) <= 2 * graph.edge_count
     # The border may have missed a few short linking rows, or taken a few busy nodes.
     return side == search.method & 1 and 0 < search.strays < FEW_STRAYS * graph.edge_count
@@ -165,7 +163,7 @@ def _is_acceptable(search: Search, graph: Graph, method: int) -> bool:
 
 
 @kernel
-def _keep_border(search: Search, graph: Graph) -> None:
+def keep_border(search: Search, graph: Graph) -> None:
     size, left = 0, search.inner_degree
     for vertex in range(graph.count):
         left[vertex] = degree(graph, vertex)
@@ -210,53 +208,10 @@ def try_method(search: Search, graph: Graph, method: int) -> None:
     merit = score(cut) * (NETWORK_PREFERENCE if is_network else 1.0)
     if merit > search.score:
         search.method, search.score, search.spread = method, merit, spread(cut)
-        _keep_border(search, graph)
+        keep_border(search, graph)
 
 
 @kernel
 def start_search(search: Search) -> None:
     search.method, search.score, search.spread, search.radius = NO_METHOD, 0.0, 0.0, -1
     search.tried, search.is_smoothed = NO_METHOD, False
-
-
-@kernel
-def _try_no_border(search: Search, graph: Graph) -> bool:
-    connect_without(search.cut, graph, search.room[:0])
-    if spread(search.cut) < INDEPENDENT_SPREAD:
-        search.is_in_forest = False
-        return False
-    search.method = INDEPENDENT
-    _keep_border(search, graph)
-    return True
-
-
-@kernel
-def search_piece(search: Search, graph: Graph) -> None:
-    """Try the methods that are still promising, except the one already tried."""
-    tried = search.tried
-    for method in range(BOTH_SIDES + 1):
-        if method != tried and _is_promising(search, graph, method):
-            try_method(search, graph, method)
-
-
-@kernel
-def search_whole(search: Search, graph: Graph, tag: int) -> None:
-    """As `search_piece`, for the whole matrix, which may fall apart or be a network."""
-    start_search(search)
-    search.is_top = True
-    if tag == TRANSPORT:
-        _try_no_border(search, graph)
-        return
-    # The first sweep also shows, nearly for free, that most matrices are connected.
-    search.cut.watched_share = INDEPENDENT_SPREAD**-0.5
-    try_method(search, graph, DEGREE + ROWS)
-    is_connected = search.cut.heaviest > search.cut.watched_share * graph.edge_count
-    search.cut.watched_share = 0.0
-    if not is_connected and _try_no_border(search, graph):
-        return
-    if tag != TWO_COMPONENT:
-        search_piece(search, graph)
-        return
-    try_method(search, graph, DEGREE + COLUMNS)
-    if len(search.border) > NESTED * graph.row_count:  # too many to beat the network's handler
-        search.method = NO_METHOD

@@ -211,7 +211,7 @@ def _blocks_met(cut: Cut, graph: Graph, vertex: int, enough: int) -> int:
 
 
 @kernel
-def _absorb(cut: Cut, graph: Graph, fewest_blocks: int) -> None:
+def absorb(cut: Cut, graph: Graph, fewest_blocks: int) -> None:
     """Admit the waiting vertices that would join no two blocks."""
     waiting, kept = cut.waiting, 0
     for at in range(len(waiting)):
@@ -280,11 +280,11 @@ def find_cut(cut: Cut, graph: Graph, largest_border: int) -> bool:
     begin(cut, graph)
     if not _sweep(cut, graph, largest_border, 0.0):
         return False
-    _absorb(cut, graph, 1)
+    absorb(cut, graph, 1)
     if spread(cut) < cut.least_spread:
         return False
     _climb(cut, graph)
-    _absorb(cut, graph, 0)
+    absorb(cut, graph, 0)
     return spread(cut) >= cut.least_spread and border_size(cut) > 0
 
 

@@ -171,6 +171,8 @@ def assign_children(parts: Parts, search: Search, graph: Graph) -> None:
     by_columns = has_columns(search, graph)
     most_staying = min(FIRST_STAGE_ROWS + 4 * len(border), graph.row_count // 4) * by_columns
     share = _choose_blocks(parts, len(border) > 0, most_staying)
+    if by_columns and parts.child_count == 1:  # with one block, nothing can be seen to recur
+        _keep_first_stage(parts, most_staying)
     if len(border) > 0 and parts.child_count > 0 and share <= MOST_DEALT:
         _deal_fragments(parts)
     if by_columns:

@@ -8,7 +8,6 @@ from blocklp._jit import Floats, Ints, Struct, floats, inline, ints, kernel, new
 from blocklp._structure.detection.cuts import BANNED, INSIDE, KEY_ROOM, Cut
 from blocklp._structure.detection.graph import (
     COLUMNS,
-    ROWS,
     Graph,
     degree,
     neighbours,
@@ -45,7 +44,7 @@ def new_ranker(owner: Struct, count: int) -> Ranker:
 
 
 @inline
-def _mean_degree(graph: Graph, side: int) -> float:
+def mean_degree(graph: Graph, side: int) -> float:
     first, end = side_range(graph, side)
     return graph.edge_count / max(end - first, 1)
 
@@ -64,7 +63,7 @@ def rank_both_sides(cut: Cut, graph: Graph) -> None:
     """Rows and columns together, each by its length against the mean of its side."""
     for side in range(2):
         first, end = side_range(graph, side)
-        scale = 8.0 / _mean_degree(graph, side)
+        scale = 8.0 / mean_degree(graph, side)
         for vertex in range(first, end):
             cut.key[vertex] = min(int(scale * degree(graph, vertex)), graph.count + KEY_ROOM - 1)
 
@@ -160,18 +159,44 @@ def _walk(ranker: Ranker, graph: Graph, source: int) -> int:
 
 
 @kernel
+def _longest_row(ranker: Ranker, graph: Graph) -> int:
+    """Of those that are no hubs. It is the likeliest to lie in the main part of the graph."""
+    found, longest = 0, -1
+    for row in range(graph.row_count):
+        if ranker.level[row] != _HUB_LEVEL and degree(graph, row) > longest:
+            found, longest = row, degree(graph, row)
+    return found
+
+
+@kernel
+def depth_without(ranker: Ranker, cut: Cut, graph: Graph) -> int:
+    """How far a walk gets that avoids the vertices with positive keys."""
+    for vertex in range(graph.count):
+        ranker.level[vertex] = _HUB_LEVEL if cut.key[vertex] > 0 else _UNREACHED
+    return ranker.level[_walk(ranker, graph, _longest_row(ranker, graph))]
+
+
+@kernel
+def level_from_end(ranker: Ranker, graph: Graph, least: int) -> int:
+    """Level the graph from one end of a long path. Returns its length, or 0 if under `least`."""
+    ranker.level[: graph.count].fill(_UNREACHED)
+    vertex = _walk(ranker, graph, _longest_row(ranker, graph))
+    if 2 * ranker.level[vertex] < least:
+        return 0
+    length = ranker.level[_walk(ranker, graph, vertex)]
+    return length if length >= least else 0
+
+
+@kernel
 def find_centre(ranker: Ranker, graph: Graph) -> int:
     """Level the graph from the middle of a long path. Returns the radius, or 0 if it is short."""
-    level, source = ranker.level, -1
+    level = ranker.level
     for side in range(2):
         first, end = side_range(graph, side)
-        hub_degree = HUB * _mean_degree(graph, side)
+        hub_degree = HUB * mean_degree(graph, side)
         for vertex in range(first, end):
             level[vertex] = _HUB_LEVEL if degree(graph, vertex) > hub_degree else _UNREACHED
-            is_longer = source < 0 or degree(graph, vertex) > degree(graph, source)
-            if side == ROWS and level[vertex] == _UNREACHED and is_longer:
-                source = vertex
-    vertex = _walk(ranker, graph, source)
+    vertex = _walk(ranker, graph, _longest_row(ranker, graph))
     if 2 * level[vertex] < SHORTEST_CHAIN:
         return 0
     vertex = _walk(ranker, graph, vertex)

@@ -7,15 +7,16 @@ from blocklp._sparse import Matrix, grown_ints
 from blocklp._structure.detection.borders import (
     CENTRE,
     INDEPENDENT,
+    LONG,
     NO_METHOD,
+    PERIODS,
     Search,
     has_columns,
     new_search,
-    search_piece,
-    search_whole,
     start_search,
     try_method,
 )
+from blocklp._structure.detection.chains import Chain, new_chain, stack_periods
 from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, extract, graph_of, new_graph
 from blocklp._structure.detection.parts import (
     LINKS,
@@ -23,6 +24,7 @@ from blocklp._structure.detection.parts import (
     assign_children,
     new_parts,
 )
+from blocklp._structure.detection.search import search_piece, search_whole
 from blocklp._structure.hierarchy import MINUS, PLUS
 
 # The fields of a block's record. Its vertices, until it is split, are members[FIRST:END].
@@ -42,6 +44,7 @@ class Tree(Struct):
     piece: Graph
     search: Search
     parts: Parts
+    chain: Chain
     # What the last full search found, as a hint for blocks of its size:
     last_size: int
     last_method: int
@@ -66,8 +69,27 @@ def _add_blocks(tree: Tree, count: int, parent: int, sign: int) -> int:
 
 
 @kernel
+def _split_chain(tree: Tree, graph: Graph, block: int) -> None:
+    """Hang a tree of periods under a block. Its blocks list no members, so they stay whole."""
+    chain, sign = tree.chain, PLUS if tree.search.method & 1 == COLUMNS else MINUS
+    stack_periods(chain, tree.search.cut, graph)
+    top = chain.count - 1
+    last = _add_blocks(tree, top, block, sign) + top - 1
+    for node in range(top):
+        if chain.above[node] != top:
+            _record(tree, last - node)[PARENT] = last - chain.above[node]
+    members = tree.members[_record(tree, block)[FIRST] :]
+    for vertex in range(graph.count):
+        node = chain.home[vertex]
+        tree.home[members[vertex]] = block if node == top else last - node
+
+
+@kernel
 def _split(tree: Tree, graph: Graph, block: int) -> None:
     """Hang the parts of a block under it; through a further block if both sides link."""
+    if tree.search.method & ~1 == PERIODS:
+        _split_chain(tree, graph, block)
+        return
     border, parts = tree.search.border, tree.parts
     assign_children(parts, tree.search, graph)
     free = _record(tree, block)[FIRST]
@@ -111,10 +133,11 @@ def _search_nested(tree: Tree, block: int) -> bool:
         tree.place.fill(-1)
     extract(tree.piece, tree.whole, tree.members[record[FIRST] : record[END]], tree.place)
     search.in_staircase = record[MADE_BY] & ~1 == CENTRE
+    search.under_long = record[MADE_BY] == LONG
     search.is_top = record[MADE_BY] == INDEPENDENT
     search.side_above = COLUMNS if record[SIGN] == PLUS else ROWS
     start_search(search)
-    if is_alike and tree.last_method != NO_METHOD:
+    if is_alike and NO_METHOD < tree.last_method < PERIODS:
         try_method(search, tree.piece, tree.last_method)
         if search.score >= 0.8 * tree.last_score:
             return True
@@ -132,6 +155,7 @@ def _plant(tree: Tree, columns: Matrix) -> None:
     tree.piece.edge_count = -1  # its arrays are made when a block first needs them
     tree.search = new_search(tree, count)
     tree.parts = new_parts(tree, count)
+    tree.chain = new_chain(tree, count)
     tree.home = ints(tree, count)
     tree.members = ints(tree, count)
     tree.place = ints(tree, count)
