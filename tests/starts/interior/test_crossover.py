@@ -9,7 +9,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
-from blocklp._starts.interior.crossover import cross_over
+from blocklp._starts.interior.crossover import cross_over, face, tilt
 from blocklp._starts.interior.crossover.spanning import independent
 from blocklp._structure.tags import tagged
 from tests.hierarchies import random_hierarchy, random_matrix
@@ -82,11 +82,62 @@ def test_any_point_leads_to_the_right_status(size):
             assert (-found if model.maximize else found) + model.offset == pytest.approx(objective)
 
 
+def storage_lp(hours, kept):
+    """A store that loses a share each hour. Any levels are optimal that the first one allows."""
+    matrix = sp.diags_array([-kept, 1.0], offsets=[0, 1], shape=(hours, hours + 1), format="csc")
+    inflow, zeros = np.full(hours, 1.0 - kept), np.zeros(hours + 1)
+    return Lp(zeros, matrix, inflow, inflow, zeros, zeros + 3.0), (zeros + 1.0, zeros[1:], zeros)
+
+
+@pytest.mark.parametrize("kept", [0.9, 0.5, 2.0])
+def test_a_chain_that_multiplies_up_gives_a_sound_basis(kept):
+    assert solve_from(*storage_lp(5000, kept)) == (OPTIMAL, 0.0, 0)
+
+
+@pytest.mark.parametrize("inner_share", [0.1, 0.9])
+def test_tilted_costs_can_take_the_place_of_pushes(monkeypatch, inner_share):
+    monkeypatch.setattr(face, "SLICE", 1)
+    usual = tilted = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        lp, point = centred_lp(rng, sparse_matrix(rng, 100, 200), inner_share)
+        usual += pivots_of_crossover(lp, point)
+        with monkeypatch.context() as patch:
+            patch.setattr(face, "FORESIGHT", np.inf)
+            patch.setattr(tilt, "LEAST_WORK", 0)
+            patch.setattr(tilt, "EXPECTED_STEPS", 0)
+            tilted += pivots_of_crossover(lp, point)
+            assert solve_from(lp, point) == (OPTIMAL, pytest.approx(lp.cost @ point[0]), 0), seed
+    assert tilted < usual / 2
+
+
+def pivots_of_crossover(lp, point):
+    engine = Engine(lp, None, Options())
+    list(cross_over(engine, *point))
+    return engine.simplex.iterations
+
+
+def test_a_rough_point_still_saves_most_pivots():
+    rough = cold = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        lp, point = centred_lp(rng, sparse_matrix(rng, 150, 300), 0.33)
+        noisy = [part + 0.05 * rng.normal(size=len(part)) for part in point]
+        outcome, objective, pivots = solve_from(lp, noisy)
+        assert (outcome, objective) == (OPTIMAL, pytest.approx(lp.cost @ point[0])), seed
+        rough += pivots + pivots_of_crossover(lp, noisy)
+        engine = Engine(lp, None, Options())
+        engine.begin()
+        assert run(engine.simplex, SLICE) == OPTIMAL
+        cold += engine.simplex.iterations
+    assert rough < cold / 2
+
+
 def test_the_independent_part_is_as_large_as_the_rank():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         rows, inner, columns = rng.integers(4, 50, 3)
         matrix = sparse_matrix(rng, rows, inner) @ sparse_matrix(rng, inner, columns) / 7
-        kept_rows, kept_columns, _ = independent(sp.csr_array(matrix))
+        kept_rows, kept_columns, _ = independent(sp.csr_array(matrix), 1e-7)
         kept = matrix[np.ix_(kept_rows, kept_columns)]
         assert len(kept) == np.linalg.matrix_rank(kept) == np.linalg.matrix_rank(matrix), seed

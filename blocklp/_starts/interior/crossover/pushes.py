@@ -35,7 +35,7 @@ class Pushes(Struct):
 
 @inline
 def total_work(p: Pushes) -> int:
-    return p.work + work_done(p.factor)
+    return p.work + 2 * work_done(p.factor)  # these solves and reinversions miss the cache more
 
 
 @kernel
@@ -71,7 +71,7 @@ def _push(p: Pushes, variable: int) -> None:
     for slot in column.index[: column.count]:
         slope -= p.cost[p.basic[slot]] * column.value[slot]
         largest = max(largest, abs(column.value[slot]))
-    p.work += 100 + 10 * column.count
+    p.work += 400 + 12 * column.count
     value, lower, upper = p.value[variable], p.lower[variable], p.upper[variable]
     if lower == -math.inf and upper == math.inf:
         lower, upper = (0.0, upper) if value >= 0.0 else (lower, 0.0)

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._presolve.arranged import Arranged
+from blocklp._engine import Engine
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Point = tuple[Array, Array]
 
 LARGEST = 1e30  # entries are cut to this size, so that no product of two overflows
 # The cut is in decades of a variable's distance to its bound over its reduced cost. It leans low,
@@ -36,27 +37,43 @@ class Side:
     def room(self) -> Array:
         return np.minimum(self.value - self.lower, self.upper - self.value)
 
+    def part(self, members: NDArray[np.intp]) -> Side:
+        """A copy of some variables' entries."""
+        arrays = self.value, self.lower, self.upper, self.cost
+        return Side(*(array[members] for array in arrays))
 
-def split(arranged: Arranged, x: Array, z: Array) -> tuple[Side, Side]:
-    """Round each variable to a bound, or else its reduced cost to zero, whichever is less."""
-    lower, upper = arranged.lower, arranged.upper
-    x, z = np.clip(_tamed(x), lower, upper), _tamed(z)
-    bound = np.where(z > 0.0, lower, upper)
-    is_fixed = lower == upper
-    with np.errstate(divide="ignore", invalid="ignore"):
-        decades = np.log10(np.abs(x - bound)) - np.log10(np.abs(z))
-    is_held = is_fixed | (decades < _best_cut(decades))
-    values, reduced_costs = np.where(is_held, bound, x), np.where(is_held, z, 0.0)
-    primal = Side(
-        values, np.where(is_held, bound, lower), np.where(is_held, bound, upper), z - reduced_costs
-    )
-    least = np.where(is_fixed | (reduced_costs < 0.0), -np.inf, 0.0)
-    most = np.where(is_fixed | (reduced_costs > 0.0), np.inf, 0.0)
-    return primal, Side(reduced_costs, least, most, x - values)
+
+def scaled_point(engine: Engine, x: Array, row_duals: Array, reduced_costs: Array) -> Point:
+    """The values, within their bounds, and the reduced costs of the simplex's variables."""
+    arranged = engine.arranged
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = arranged.inward(np.concatenate((x, engine.lp.matrix @ x))) / arranged.scale
+        prices = arranged.inward(np.concatenate((reduced_costs, row_duals))) * arranged.scale
+        prices *= arranged.cost_scale
+    return np.clip(_tamed(values), arranged.lower, arranged.upper), _tamed(prices)
 
 
 def _tamed(values: Array) -> Array:
     return np.clip(np.nan_to_num(values), -LARGEST, LARGEST)
+
+
+def split(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Side, Side]:
+    """The primal side and the dual side."""
+    values, is_held = rounded(x, z, lower, upper)
+    prices, is_fixed = np.where(is_held, z, 0.0), lower == upper
+    bounds = np.where(is_held, values, lower), np.where(is_held, values, upper)
+    least = np.where(is_fixed | (prices < 0.0), -np.inf, 0.0)
+    most = np.where(is_fixed | (prices > 0.0), np.inf, 0.0)
+    return Side(values, *bounds, z - prices), Side(prices, least, most, x - values)
+
+
+def rounded(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Array, Mask]:
+    """The values, and which of them were put on the bound that their reduced cost points to."""
+    bound = np.where(z > 0.0, lower, upper)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decades = np.log10(np.abs(x - bound)) - np.log10(np.abs(z))
+    is_held = (lower == upper) | (decades < _best_cut(decades))
+    return np.where(is_held, bound, x), is_held
 
 
 def _best_cut(decades: Array) -> float:
