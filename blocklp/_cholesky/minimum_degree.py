@@ -92,7 +92,7 @@ def _load(state: Quotient, graph: Matrix, postponed: Flags) -> None:
             state.start[node] = used
             for other in graph.index[graph.start[node] : graph.start[node + 1]]:
                 state.pool[used] = other
-                used += 1 - postponed[other]
+                used += int(not postponed[other])
             state.length[node] = state.degree[node] = used - state.start[node]
             state.weight[node] = 1
             state.left += 1
@@ -205,8 +205,8 @@ def _update_lists(state: Quotient, pivot: int) -> None:
         pool[border] = pool[head]
         pool[head] = pivot
         state.cliques[node], state.length[node] = border - head + 1, kept - head + 1
-        state.before[node] = code = code & 0x7FFFFFFF
-        slot = (code * 0x9E3779B1 & 0xFFFFFFFF) * 2 * state.length[pivot] >> 32
+        state.before[node] = code = int(code) & 0x7FFFFFFF
+        slot = (code * 0x9E3779B1 & 0xFFFFFFFF) * 2 * int(state.length[pivot]) >> 32
         state.after[node], state.same_hash[slot] = state.same_hash[slot], node
 
 

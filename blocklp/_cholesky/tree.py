@@ -121,7 +121,7 @@ def _sign_columns(
         for other in graph.index[graph.start[node] : graph.start[node + 1]]:
             row = place[other]
             if row > column:
-                mixed = (row * 0x9E3779B1 & _COUNT) >> 4
+                mixed = (int(row) * 0x9E3779B1 & _COUNT) >> 4
                 token = 1 + ((mixed * mixed >> 20 & 0xFFFFF) << 32)
                 meeting = previous[row]
                 while link[meeting] != meeting:

@@ -115,6 +115,7 @@ def test_orders_keep_a_grid_sparse(order):
     side = 100
     tree = order(graph_of(grid(side)))
     assert tree.flops < 40 * side**3
+    assert np.array_equal(tree.order, order(graph_of(grid(side))).order)
     rhs = np.ones(side * side)
     assert grid(side) @ solution(factored(grid(side), tree), tree, rhs) == pytest.approx(rhs)
 

@@ -29,8 +29,10 @@ _FIRST_DUAL = 1e-8  # for the least squares problems of the first point
 
 
 def system_bytes(form: Standard, analysis: Analysis) -> int:
-    vectors = 32 * form.matrix.shape[1] + 24 * analysis.graph.line_count
-    return layout_bytes(analysis.tree) + 16 * analysis.terms + 4 * form.matrix.nnz + 8 * vectors
+    """The factor, its terms, the sorted form, the iterates, and the scratch of setting up."""
+    variables, pairs = len(form.cost), len(form.lower) + len(form.upper)
+    vectors = 14 * variables + 16 * pairs + 20 * analysis.graph.line_count
+    return layout_bytes(analysis.tree) + 16 * analysis.terms + 20 * form.matrix.nnz + 8 * vectors
 
 
 class System:

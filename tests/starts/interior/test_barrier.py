@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -146,6 +147,20 @@ def test_long_rows_and_columns_make_nothing_dense():
     long_columns, long_rows = rng.integers(1, 4, (size, 3)), rng.integers(1, 4, (2, size))
     lp, value = around_optimum(rng, sp.block_array([[chain, long_columns], [long_rows, None]]))
     assert assert_reaches(lp, value).memory < 2000 * size
+
+
+def test_the_memory_is_known_beforehand():
+    lp, _ = sparse_lp(0, 1500, 2500)
+    barrier = Barrier(lp, None, 1)
+    sum(barrier.analyse())
+    sum(solved(lp, tolerance=1.0).iterate(1e-1))  # so that no import or compile is traced
+    tracemalloc.start()
+    try:
+        sum(barrier.iterate(1e-1))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.6 * barrier.memory < peak < 1.1 * barrier.memory
 
 
 def test_threads_change_nothing():
