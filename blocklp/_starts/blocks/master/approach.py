@@ -7,7 +7,13 @@ import numpy as np
 from blocklp._control import SLICE, Control, Steps
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.master.problem import MasterProblem
-from blocklp._starts.blocks.master.proximal import Proximal, begin_sweeps, pool_value, sweep
+from blocklp._starts.blocks.master.proximal import (
+    Proximal,
+    begin_sweeps,
+    cuts_value,
+    own_value,
+    sweep,
+)
 from blocklp._starts.blocks.master.region import Array, Region
 from blocklp._starts.blocks.workers.base import Workers
 
@@ -50,7 +56,6 @@ def approach(
                 region.has_run_off = region.radius > region.widest
                 if value > record + 3 * gap * (1 + abs(value)) or share > TRUSTED or count == 1:
                     record, record_round = value, count
-                region.is_settled = near
                 if near or count - record_round >= STALL_ROUNDS or region.has_run_off:
                     break
             if count == master.most_rounds - 1 or control.should_stop(master.figures(value)):
@@ -90,14 +95,15 @@ def _solve_master(
     proximal.master.centre, proximal.reach = region.centre, region.reach
     begin_sweeps(proximal)
     work_limit, unsolved = proximal.work + work, 0.0
-    pause_at = proximal.work + SLICE
+    pause_at, estimate = proximal.work + SLICE, proximal.estimate
+    at_centre = cuts_value(proximal, region.centre)
     while True:
         before = proximal.work
         for _ in range(3):
             unsolved = sweep(proximal, unsolved)
         control.work += proximal.work - before
-        value = pool_value(proximal, region.centre)
-        promised = pool_value(proximal, proximal.estimate) - value
+        value = at_centre + own_value(proximal, region.centre)
+        promised = cuts_value(proximal, estimate) + own_value(proximal, estimate) - value
         if unsolved <= MASTER_GAP * abs(promised) or proximal.work > work_limit:
             return value, promised, unsolved
         if proximal.work > pause_at:

@@ -161,15 +161,22 @@ def sweep(p: Proximal, last_gap: float) -> float:
 
 
 @kernel
-def pool_value(p: Proximal, estimate: Floats) -> float:
-    """What the cuts make of an estimate, with the fixed columns held at their values."""
-    master, total = p.master, 0.0
+def cuts_value(p: Proximal, estimate: Floats) -> float:
+    """What the cuts make of an estimate."""
+    total = 0.0
     for cut in p.first:
         least = math.inf
         while cut >= 0:
-            least = min(least, level(master.cuts, cut, estimate))
+            least = min(least, level(p.master.cuts, cut, estimate))
             cut = p.following[cut]
         total += least
+    return total
+
+
+@kernel
+def own_value(p: Proximal, estimate: Floats) -> float:
+    """What the master's bounds and columns add to that, with the columns held at their values."""
+    master, total = p.master, 0.0
     for j, value in enumerate(p.fixed_value):
         total += value * (master.fixed_cost[j] - dot(master.fixed, j, estimate))
     for link, price in enumerate(estimate):

@@ -23,7 +23,6 @@ class Region:
     radius: float  # of the next step, in any one link
     widest: float
     has_run_off: bool = False  # the search left all bounds, or found no room inside them
-    is_settled: bool = False  # the last rounds ended because their gap had closed
     reach: float = 0.0  # the proximal master's step for a unit of imbalance; 0 until known
 
 

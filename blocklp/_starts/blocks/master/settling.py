@@ -24,7 +24,6 @@ def settle(
 ) -> Steps[Array]:
     """Returns the estimate that the pieces last saw."""
     estimate, proposal, best, credit = region.centre, None, -math.inf, 0.0
-    region.is_settled = False
     radius = np.where(master.is_tied, region.radius, region.widest)
     for _ in range(master.most_rounds):
         answers = yield from workers.solve(estimate)
@@ -67,7 +66,7 @@ def _conclude(
     """At optimal linking values the pieces are degenerate, and only the master's mix of their
     optimal duals prices the links right. Full-size pivots would need one for each piece to find it.
     """
-    region.centre, region.is_settled = estimate, True
+    region.centre = estimate
     if master.wants_mixed_bases:
         yield from workers.solve(estimate, master.favoured_rounds())
     return estimate
