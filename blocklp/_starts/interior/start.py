@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -28,6 +27,7 @@ USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to en
 SLOW_DIGITS = 6  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
+SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
 PROOF_WORK = 6  # for each entry
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
@@ -76,7 +76,7 @@ class InteriorStart(Start):
             if ending == "infeasible" and lp.cost.any():
                 # Costs blur the proof, and without them every dual iterate is nearly one.
                 if barrier := (yield from self._prepare(replace(lp, cost=np.zeros(lp.shape[1])))):
-                    yield from self._follow(barrier.iterate(TOLERANCE))
+                    yield from self._follow(barrier, TOLERANCE)
                 if self.ray is not None or lane.stopped:
                     return None if self.ray is None else INFEASIBLE
                 barrier = self._barrier = None
@@ -86,13 +86,16 @@ class InteriorStart(Start):
         return None
 
     def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
-        """None if the solve was stopped, or if the factor would not fit in memory."""
+        """None if the solve was stopped, or if the factor would not fit in time or memory."""
         from blocklp._starts.interior.barrier import Barrier
 
         barrier = Barrier(lp, self._hierarchy, self.lane.options.thread_count)
-        yield from self._follow(barrier.analyse())
-        if self.lane.stopped:
-            return None
+        for work in barrier.analyse():
+            self.lane.work += work
+            yield
+            # Nested dissection announces its work and cannot be stopped, so it must fit the limit.
+            if self.lane.should_stop() or work * SLOW_UNIT > self.lane.seconds_left + GRACE:
+                return None
         if barrier.memory > free_memory():
             log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
             return None
@@ -105,7 +108,7 @@ class InteriorStart(Start):
         """The outcome, if the steps settle it by themselves."""
         wants_basis = self.lane.options.crossover
         for tolerance in (TOLERANCE,) if wants_basis else POINT_TOLERANCES:
-            yield from self._follow(barrier.iterate(tolerance))
+            yield from self._follow(barrier, tolerance)
             if self.ray is not None or self.lane.stopped:
                 return None if self.ray is None else INFEASIBLE
             if not wants_basis and self._is_the_answer(barrier):
@@ -115,14 +118,14 @@ class InteriorStart(Start):
                 break
         return None
 
-    def _follow(self, steps: Iterator[int]) -> Steps[None]:
+    def _follow(self, barrier: Barrier, tolerance: float) -> Steps[None]:
         """A Newton step counts as an iteration, so that `iteration_limit` holds here too."""
-        lane, barrier = self.lane, self._barrier
+        lane = self.lane
         if lane.should_stop():
             return
-        for work in steps:
+        for work in barrier.iterate(tolerance):
             lane.work += work
-            if barrier is not None and barrier.steps > self._steps_seen:
+            if barrier.steps > self._steps_seen:
                 lane.count(barrier.steps - self._steps_seen)
                 self._steps_made += barrier.steps - self._steps_seen
                 self._steps_seen = barrier.steps
