@@ -130,6 +130,14 @@ def test_each_scenario_keeps_its_chain_whole():
     assert (cut.sign, cut.count, cut.links) == (PLUS, 8, 5)
 
 
+@pytest.mark.parametrize("scenarios", [20, 60])
+def test_scenarios_on_one_network_are_not_read_by_arc(rng, scenarios):
+    flows, limits = sp.block_diag([network(rng, 20, 400)] * scenarios), sp.eye_array(400)
+    bought = sp.vstack([limits] * scenarios)
+    hierarchy = found_in(sp.block_array([[flows, None], [sp.eye_array(400 * scenarios), bought]]))
+    assert hierarchy.sign[hierarchy.parent == 0].tolist() == [PLUS] * scenarios
+
+
 def test_long_columns_over_one_piece(rng):
     hierarchy = found_in(sp.hstack([scattered(rng, 2000, 4000, 4), np.ones((2000, 3))]))
     assert hierarchy.sign.tolist() == [MINUS, PLUS] and links(hierarchy) == (0, 3)

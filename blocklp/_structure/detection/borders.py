@@ -13,7 +13,7 @@ from blocklp._structure.detection.cuts import (
     share_in_blocks,
     spread,
 )
-from blocklp._structure.detection.graph import COLUMNS, Graph, degree, neighbours, side_range
+from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, neighbours, side_range
 from blocklp._structure.detection.rankings import (
     Ranker,
     find_centre,
@@ -42,6 +42,7 @@ LARGE_ROWS = 1000  # a smaller block is quick to factor, and is split only as it
 STAIRCASE_ROWS = 200  # the same, for a part of a staircase
 SMOOTHED_EDGES = 10_000  # a smaller model is solved before smoothing could pay
 SMOOTHED_DEGREE = 12  # edges to a vertex; smoothing a denser matrix rivals solving it
+MANY_SCENARIOS = 16  # with this many blocks, still more are no great gain
 FEW_LINKS = 5  # may be twice the usual share of a tiny model
 FEW_STRAYS = 0.05  # of the nonzeros
 
@@ -110,6 +111,8 @@ def is_promising(search: Search, graph: Graph, method: int) -> bool:
         is_large = graph.edge_count >= SMOOTHED_EDGES and not search.in_staircase
         is_thin = graph.edge_count <= SMOOTHED_DEGREE * graph.count
         return is_large and is_thin and not is_settled(search, graph)
+    if method == DEGREE + COLUMNS and search.is_top and search.method == DEGREE + ROWS:
+        return not is_settled(search, graph) or excess(graph, ROWS, MANY_SCENARIOS) > 0
     if kind != NETWORK:
         return not is_settled(search, graph)
     if not is_settled(search, graph):
@@ -194,6 +197,29 @@ def _largest_first_border(graph: Graph, method: int) -> int:
 
 
 @kernel
+def _entries(graph: Graph, vertices: Ints) -> int:
+    total = 0
+    for vertex in vertices:
+        total += degree(graph, vertex)
+    return total
+
+
+@kernel
+def _are_scenarios(search: Search, graph: Graph, method: int) -> bool:
+    """Whether linking columns beat linking rows that leave more blocks.
+
+    Scenarios on one network also fall apart by arc, once the nodes' rows are taken out. Both
+    readings have blocks enough, so the one that leaves more of the matrix inside them is better.
+    """
+    cut = search.cut
+    if method != DEGREE + COLUMNS or search.method != DEGREE + ROWS or not search.is_top:
+        return False
+    if spread(cut) < MANY_SCENARIOS or border_size(cut) > 2 * len(search.border):
+        return False
+    return _entries(graph, cut.waiting) < _entries(graph, search.border)
+
+
+@kernel
 def try_method(search: Search, graph: Graph, method: int) -> None:
     cut, is_network = search.cut, method & ~1 == NETWORK
     search.tried = method
@@ -206,8 +232,8 @@ def try_method(search: Search, graph: Graph, method: int) -> None:
     if not (find_cut(cut, graph, largest_border) and _is_acceptable(search, graph, method)):
         return
     merit = score(cut) * (NETWORK_PREFERENCE if is_network else 1.0)
-    if merit > search.score:
-        search.method, search.score, search.spread = method, merit, spread(cut)
+    if merit > search.score or _are_scenarios(search, graph, method):
+        search.method, search.score, search.spread = method, max(merit, search.score), spread(cut)
         keep_border(search, graph)
 
 
