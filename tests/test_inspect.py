@@ -5,9 +5,11 @@ import sys
 import numpy as np
 import pytest
 
-from asv_benchmarks.families import build
+from asv_benchmarks.families import build, expansion
+from asv_benchmarks.shapes import staircase
 from blocklp import InputError, Model, Structure
 from blocklp._inspect import describe, plot
+from blocklp._structure.detection import detect
 from tests.block_matrices import BLOCKS, company
 
 
@@ -15,9 +17,10 @@ def test_a_small_tree_shows_each_block():
     lines = describe(company(), Structure(BLOCKS)).splitlines()
     assert lines[0] == "Model: minimize, 3 rows, 4 columns, 8 nonzeros"
     assert "  matrix         1 to 4" in lines
-    assert lines[-4:] == [
+    assert lines[-5:] == [
         "Structure: 3 blocks; end blocks: 2 narrow",
         "  company: 1 row, 0 columns",
+        "  | 1 linking row: steel",
         "    north: 1 row, 2 columns, narrow, linked by rows",
         "    south: 1 row, 2 columns, narrow, linked by rows",
     ]
@@ -29,6 +32,27 @@ def test_like_blocks_are_folded():
         "    6 blocks (b1, ..., b36), each: 120 rows, 0 columns, linked by columns",
         "      36 blocks (b2, ..., b42), each: 30 rows, 129 columns, transport, linked by rows",
     ]
+
+
+@pytest.mark.parametrize("is_given", [True, False])
+def test_an_energy_model_is_its_named_links_over_a_chain(is_given):
+    model = expansion(2400, 1)
+    is_long = np.diff(model.A.indptr) > 100
+    model.col_names = [f"{'size' if long else 'x'}{at}" for at, long in enumerate(is_long)]
+    structure = model.structure if is_given else Structure._from_hierarchy(detect(model.A))
+    *_, top, budget, border, capacities, chain = describe(model, structure).splitlines()
+    assert (top, budget) == ("  b0: 1 row, 0 columns", "  | 1 linking row: r0")
+    assert border == "    b1: 0 rows, 5 columns, linked by rows"
+    assert capacities.startswith("    | 5 linking columns: ") and capacities.count("size") == 5
+    periods = 100 if is_given else detect(model.A).is_end.sum()
+    sizes = f"{model.shape[0] - 1:,} rows, {model.shape[1] - 5:,} columns"
+    assert chain == f"      b2: a chain of {periods} periods, {sizes}, linked by columns"
+
+
+def test_a_staircase_is_a_chain_and_a_scenario_tree_is_not():
+    model, tree = staircase(50), build("scenario_tree", 0.1)
+    assert "a chain of 50 periods, 550 rows" in describe(model, model.structure)
+    assert "chain" not in describe(tree, tree.structure)
 
 
 def test_a_deep_tree_is_cut_short():

@@ -15,6 +15,7 @@ from blocklp._result import Result
 from blocklp._structure.detection import detect
 from blocklp._structure.hierarchy import MINUS, Hierarchy
 from blocklp._structure.layout import Layout
+from blocklp._structure.subtrees import is_within, subtree_sums
 
 
 class Use(NamedTuple):
@@ -44,7 +45,7 @@ def block_summary(model: Model, result: Result) -> list[BlockSummary]:
     hierarchy, names = layout.hierarchy, list(layout.block_names)
     x, prices = np.asarray(result.x), np.asarray(result.row_duals)
     own = np.bincount(hierarchy.col_home, model.c * x, hierarchy.block_count).astype(float).tolist()
-    subtree, parents = _subtree_sums(hierarchy, own), hierarchy.parent.tolist()
+    subtree, parents = subtree_sums(hierarchy, own).tolist(), hierarchy.parent.tolist()
     amounts = _amounts(model, hierarchy, x)
     row_names = {row: model.row_names[row] for row in np.unique(amounts.indices).tolist()}
     rows = map(row_names.__getitem__, amounts.indices.tolist())
@@ -70,31 +71,13 @@ def _layout_for(model: Model, result: Result) -> Layout:
     return Layout.numbered(detect(model.A) or whole)
 
 
-def _subtree_sums(hierarchy: Hierarchy, own: list[float]) -> list[float]:
-    sums, parents = own.copy(), hierarchy.parent.tolist()
-    for block in range(hierarchy.block_count - 1, 0, -1):
-        sums[parents[block]] += sums[block]
-    return sums
-
-
 def _amounts(model: Model, hierarchy: Hierarchy, x: NDArray[np.float64]) -> sp.csr_array:
     """Blocks by linking rows, with an entry, perhaps zero, wherever the two meet."""
     entries = model.A.tocoo()
     blocks, row_blocks = hierarchy.col_home[entries.col], hierarchy.row_home[entries.row]
     # Any row may meet the columns of its own block and those above it. Others make it a link.
-    first, end = _depth_first_spans(hierarchy)
-    reaches_out = (first[row_blocks] < first[blocks]) | (first[row_blocks] >= end[blocks])
+    reaches_out = ~is_within(hierarchy, row_blocks, blocks)
     kept = np.bincount(entries.row[reaches_out], minlength=model.shape[0])[entries.row] > 0
     terms = (entries.data * x[entries.col])[kept] + 0.0
     shape = hierarchy.block_count, model.shape[0]
     return sp.csr_array((terms, (blocks[kept], entries.row[kept])), shape)
-
-
-def _depth_first_spans(hierarchy: Hierarchy) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    sizes = _subtree_sums(hierarchy, [1.0] * hierarchy.block_count)
-    first, next_free = [0.0], [1.0]
-    for block, parent in enumerate(hierarchy.parent[1:].tolist(), 1):
-        first.append(next_free[parent])
-        next_free.append(first[block] + 1)
-        next_free[parent] += sizes[block]
-    return np.array(first), np.add(first, sizes)

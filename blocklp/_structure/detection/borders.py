@@ -13,7 +13,15 @@ from blocklp._structure.detection.cuts import (
     share_in_blocks,
     spread,
 )
-from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, neighbours, side_range
+from blocklp._structure.detection.graph import (
+    COLUMNS,
+    ROWS,
+    Graph,
+    degree,
+    neighbours,
+    side_range,
+    top_degree,
+)
 from blocklp._structure.detection.rankings import (
     Ranker,
     find_centre,
@@ -112,7 +120,7 @@ def is_promising(search: Search, graph: Graph, method: int) -> bool:
         is_thin = graph.edge_count <= SMOOTHED_DEGREE * graph.count
         return is_large and is_thin and not is_settled(search, graph)
     if method == DEGREE + COLUMNS and search.is_top and search.method == DEGREE + ROWS:
-        return not is_settled(search, graph) or excess(graph, ROWS, MANY_SCENARIOS) > 0
+        return not is_settled(search, graph) or top_degree(graph, COLUMNS) >= MANY_SCENARIOS
     if kind != NETWORK:
         return not is_settled(search, graph)
     if not is_settled(search, graph):

@@ -35,6 +35,15 @@ def side_range(graph: Graph, side: int) -> tuple[int, int]:
 
 
 @kernel
+def top_degree(graph: Graph, side: int) -> int:
+    first, end = side_range(graph, side)
+    most = 0
+    for vertex in range(first, end):
+        most = max(most, degree(graph, vertex))
+    return most
+
+
+@kernel
 def new_graph(owner: Struct, count: int, edge_count: int) -> Graph:
     graph = new(owner, Graph)
     graph.count, graph.edge_count = count, edge_count

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from blocklp._jit import kernel
 from blocklp._structure.detection.cuts import INSIDE, Cut, admit, begin
-from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, side_range
+from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, side_range, top_degree
 from blocklp._structure.detection.rankings import HUB, mean_degree
 
 LONG_KEY = 1
@@ -24,9 +24,7 @@ LEAST_REACH = 0.05  # of the rows, for the long columns together; fewer leave th
 def _least_long(cut: Cut, graph: Graph, side: int) -> int:
     """The length from which a line of this side is long: the top of the lowest gap in lengths."""
     first, end = side_range(graph, side)
-    shortest, longest = max(SHORTEST, int(HUB * mean_degree(graph, side))), 0
-    for vertex in range(first, end):
-        longest = max(longest, degree(graph, vertex))
+    shortest, longest = max(SHORTEST, int(HUB * mean_degree(graph, side))), top_degree(graph, side)
     if longest < shortest:
         return shortest
     at_least = cut.bucket[: longest + 1]

@@ -27,9 +27,9 @@ from blocklp._structure.detection.borders import (
 )
 from blocklp._structure.detection.chains import LONG_CHAIN, cut_periods
 from blocklp._structure.detection.cuts import absorb, connect_without, spread
-from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph
+from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, top_degree
 from blocklp._structure.detection.long_lines import cut_long_lines, rank_long_lines
-from blocklp._structure.detection.rankings import depth_without, level_from_end
+from blocklp._structure.detection.rankings import HUB, depth_without, level_from_end
 from blocklp._structure.hierarchy import TRANSPORT, TWO_COMPONENT
 
 INDEPENDENT_SPREAD = 1.15  # the smaller parts hold 7% of the nonzeros
@@ -125,7 +125,9 @@ def search_whole(search: Search, graph: Graph, tag: int) -> None:
         return
     # The first sweep also shows, nearly for free, that most matrices are connected.
     search.cut.watched_share = INDEPENDENT_SPREAD**-0.5
-    try_method(search, graph, DEGREE + ROWS)
+    has_long_columns = top_degree(graph, COLUMNS) > HUB * top_degree(graph, ROWS)
+    side = COLUMNS if has_long_columns and tag != TWO_COMPONENT else ROWS  # the likelier to settle
+    try_method(search, graph, DEGREE + side)
     is_connected = search.cut.heaviest > search.cut.watched_share * graph.edge_count
     search.cut.watched_share = 0.0
     if not is_connected and _try_no_border(search, graph):
