@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from blocklp._control import Control, complete
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
 from blocklp._jit import Struct
-from blocklp._lp import Lp, Vertex
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.block_pricing import can_price_by_block
@@ -18,7 +18,7 @@ from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.outcome import OPTIMAL, PAUSED
 from blocklp._simplex.running import all_values, current_figures, drive
-from blocklp._simplex.state import AUTO, DUAL, DUAL_PHASE_2, PRIMAL, new_simplex
+from blocklp._simplex.state import AUTO, DUAL, DUAL_PHASE_2, PRIMAL, STARTING, new_simplex
 from blocklp._simplex.values import prepare_pricing
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
 
@@ -125,12 +125,21 @@ class Engine:
 
     def end(self, outcome: int, control: Control) -> None:
         """After a run's last pivot: make the values those of the true problem."""
-        # Ctrl-C may have cut a compile short, halfway through a pivot or a reinversion.
-        if outcome != OPTIMAL and not control.ctrl_c:
+        if outcome == PAUSED and self.simplex.stage == STARTING:
+            self._rest_at_finite_bounds()  # a first reinversion could overrun the time limit
+        elif outcome != OPTIMAL and not control.ctrl_c:  # that may have cut a pivot short
             refresh(self.simplex)
         count = self.simplex.factor.reinversion_count
         control.stats.reinversions += count - self._reinversions
         self._reinversions = count
+
+    def _rest_at_finite_bounds(self) -> None:
+        status, arranged = self.simplex.status, self.arranged
+        has_lower, has_upper = arranged.lower > -np.inf, arranged.upper < np.inf
+        at_upper = has_upper & ((status == AT_UPPER) | ~has_lower)
+        status[:] = np.select(
+            [status == BASIC, at_upper, has_lower], [BASIC, AT_UPPER, AT_LOWER], AT_ZERO
+        )
 
     def figures(self) -> tuple[float, float]:
         return current_figures(self.simplex, self.arranged.cost_scale)

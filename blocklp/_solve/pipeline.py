@@ -53,7 +53,7 @@ def run_pipeline(
             _note_presolve(reduced, control)
         with control.phase("structure"):
             hierarchy = reduced.hierarchy
-            if hierarchy is None and not control.should_stop(wants_pivots=False):
+            if not control.should_stop(wants_pivots=False) and hierarchy is None:
                 hierarchy = detected(reduced.lp.matrix, options)
         if control.stopped and warm is None:
             return Answer(control.stopped)

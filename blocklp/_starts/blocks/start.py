@@ -71,6 +71,8 @@ class BlockStart(Start):
         engine, lane = self.new_engine(self._hierarchy), self.lane
         arranged, engine.has_basis = engine.arranged, True
         with lane.phase("blocks"):
+            if lane.should_stop(wants_pivots=False):  # setting up a large model takes a while
+                return None
             split = apply_cut(arranged, self._cut)
             data = extract(arranged, split)
             master = MasterProblem(arranged, split, data)
