@@ -1,9 +1,10 @@
 """Time blocklp beside HiGHS and Clp, check the answers, and print a Markdown table.
 
-    python -m asv_benchmarks.compare FOLDER_OR_FILE_OR_FAMILY ... [--peers highs,ipm,clp]
+    python -m asv_benchmarks.compare FOLDER_OR_FILE_OR_FAMILY ... [--peers highs,ipm,hipo,clp]
 
-`generated` stands for all the families. A time covers presolve, detection and the solve, but not
-reading or compiling, and is the best of up to three runs. Exit status 1: an answer failed.
+`generated` stands for all the families but `expansion`. A time covers presolve, detection and the
+solve, but not reading or compiling, and is the best of up to three runs. Exit status 1: an answer
+failed.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ import argparse
 import json
 import math
 import multiprocessing
+import os
 import re
 import shutil
 import subprocess
@@ -29,9 +31,11 @@ from typing import Any, NamedTuple
 
 import blocklp
 from asv_benchmarks import families
+from asv_benchmarks.paths import PATHS, needs_structure
 from blocklp._formats.text import split_extension
 
-PEERS = {"highs": "HiGHS dual", "ipm": "HiGHS interior point", "clp": "Clp dual"}
+PEERS = {"highs": "HiGHS dual", "ipm": "HiGHS IPX", "hipo": "HiGHS HiPO", "clp": "Clp dual"}
+HIGHS_SOLVERS = {"highs": "simplex", "ipm": "ipx", "hipo": "hipo"}
 MODEL_EXTENSIONS = ".mps", ".lp", ".cor", ".core"
 VERDICTS = "optimal", "infeasible", "unbounded"
 SHIFT = 0.01  # seconds added to both sides of a ratio, so that tiny models don't decide the mean
@@ -66,9 +70,11 @@ def list_models(sources: list[str]) -> list[str]:
 
 def load(source: str, arguments: argparse.Namespace) -> blocklp.Model:
     """As a minimisation without a constant, which every solver reads alike."""
-    if source in families.FAMILIES:
+    if source in families.NAMES:
         model = families.build(source, arguments.scale, arguments.seed)
-        model.structure = model.structure if arguments.given else None
+        model.structure = (
+            model.structure if arguments.given or needs_structure(arguments.path) else None
+        )
     else:
         model = blocklp.read(source)
     model.c, model.maximize, model.offset = -model.c if model.maximize else model.c, False, 0.0
@@ -82,13 +88,28 @@ def best_of(solve: Callable[[], Run], at_least: int = 1) -> Run:
     return min(runs, key=lambda run: run.seconds)
 
 
-def run_highs(solver: str, path: str, limit: float) -> Run:
+def quiet_highs() -> Any:
+    """HiGHS prints a banner before any option can be set, which would break into the table."""
+    import highspy
+
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            highs = highspy.Highs()
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def run_highs(path: str, **options: Any) -> Run:
     import highspy
 
     highspy.Highs.resetGlobalScheduler(True)  # an earlier run may have fixed another thread count
-    highs = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "solver": solver, "time_limit": limit}
-    for name, value in options.items():
+    highs = quiet_highs()
+    for name, value in ({"threads": 1} | options).items():
         highs.setOptionValue(name, value)
     highs.readModel(path)
     began = time.perf_counter()
@@ -109,7 +130,33 @@ def run_clp(path: str, limit: float) -> Run:
     return Run(float(found[3]), status, float(found[2]) if status == "optimal" else None)
 
 
-RUNNERS = {"highs": partial(run_highs, "simplex"), "ipm": partial(run_highs, "ipm"), "clp": run_clp}
+def run_peer(peer: str, path: str, arguments: argparse.Namespace) -> Run:
+    if peer == "clp":
+        return run_clp(path, arguments.limit)
+    # The interior point peers stop where we do.
+    crossover = "on" if our_options(arguments).get("crossover", True) else "off"
+    return run_highs(
+        path, solver=HIGHS_SOLVERS[peer], time_limit=arguments.limit, run_crossover=crossover
+    )
+
+
+def how_to_get(peer: str) -> str:
+    """Empty if the peer is installed."""
+    if peer == "clp":
+        return "" if shutil.which("clp") else "install Debian's coinor-clp"
+    try:
+        import highspy
+    except ImportError:
+        return "pip install 'highspy[extras]'"
+    is_known = (
+        quiet_highs().setOptionValue("solver", HIGHS_SOLVERS[peer]) == highspy.HighsStatus.kOk
+    )
+    return "" if is_known else "pip install --upgrade 'highspy[extras]'"
+
+
+def our_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    limits = {"threads": arguments.threads, "time_limit": arguments.limit}
+    return limits | PATHS[arguments.path] | dict(arguments.set)
 
 
 def agree(ours: Run, theirs: Run) -> bool:
@@ -121,7 +168,7 @@ def agree(ours: Run, theirs: Run) -> bool:
 def race(source: str, arguments: argparse.Namespace) -> Line:
     warnings.simplefilter("ignore", blocklp.InputWarning)
     model, results = load(source, arguments), []
-    options = {"threads": arguments.threads, "time_limit": arguments.limit} | dict(arguments.set)
+    options = our_options(arguments)
 
     def solve() -> Run:
         began = time.perf_counter()
@@ -141,6 +188,7 @@ def race(source: str, arguments: argparse.Namespace) -> Line:
         mark = "" if agree(ours, theirs) else " (differs)"
         cells.append(f"{seconds:.3f}{mark}" if finished else "unfinished")
     cells += [f"{min(speedups):.2f}"] if speedups else []
+    cells.append(re.split("[,;]", results[0].stats.path)[0])
     return Line([*cells, f"**FAILED**: {fault}" if fault else ours.status], fault, speedups)
 
 
@@ -149,7 +197,7 @@ def run_peers(model: blocklp.Model, arguments: argparse.Namespace) -> list[Run]:
         return []
     with tempfile.TemporaryDirectory() as folder:
         blocklp.write(model, path := str(Path(folder, "model.mps")))
-        return [best_of(partial(RUNNERS[peer], path, arguments.limit)) for peer in arguments.peers]
+        return [best_of(partial(run_peer, peer, path, arguments)) for peer in arguments.peers]
 
 
 def setting(text: str) -> tuple[str, Any]:
@@ -167,6 +215,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("sources", nargs="+", help="folders, model files, families, or 'generated'")
     add("--peers", default=",".join(PEERS), help="'' only checks the answers")
+    add("--path", choices=PATHS, default="auto", help="hold blocklp to one way to the optimum")
     add("--threads", type=int, default=1, help="for blocklp; the peers have one")
     add("--limit", type=float, default=120.0, help="seconds for one solve")
     add("--set", type=setting, action="append", default=[], help="NAME=VALUE for solve()")
@@ -177,8 +226,9 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     arguments.peers = list(filter(None, arguments.peers.split(",")))
     if not set(arguments.peers) <= set(PEERS):
         parser.error(f"the peers are {', '.join(PEERS)}")
-    if "clp" in arguments.peers and not shutil.which("clp"):
-        parser.error("clp is not installed (Debian: coinor-clp); use --peers highs,ipm")
+    for peer in arguments.peers:
+        if remedy := how_to_get(peer):
+            parser.error(f"{PEERS[peer]} is missing: {remedy}, or leave {peer} out of --peers")
     arguments.models = list_models(arguments.sources)
     if not arguments.models:
         parser.error("no models were found")
@@ -205,15 +255,15 @@ def main(argv: list[str] | None = None) -> int:
     figures = ["rows", "columns", "pivots", "blocklp, s"]
     figures += [f"{PEERS[peer]}, s" for peer in arguments.peers]
     figures += ["speed-up"] if arguments.peers else []
-    print_row(["model", *figures, "answer"])
-    print_row(["---", *["--:"] * len(figures), "---"])
+    print_row(["model", *figures, "path", "answer"])
+    print_row(["---", *["--:"] * len(figures), "---", "---"])
     new_pool = partial(ProcessPoolExecutor, 1, multiprocessing.get_context("spawn"))
     pool, lines = new_pool(), []
     for source in arguments.models:
         try:
             line = pool.submit(race, source, arguments).result()
         except Exception as error:  # even a crash is one failed answer, not the end of the race
-            line = Line([*[""] * len(figures), f"**FAILED**: {error}"], repr(error), [])
+            line = Line([*[""] * len(figures), "", f"**FAILED**: {error}"], repr(error), [])
             pool = new_pool() if isinstance(error, BrokenProcessPool) else pool
         lines.append(line)
         print_row([Path(split_extension(source)[0]).name, *line.cells])

@@ -1,9 +1,10 @@
-"""Whole solves of the generated families, on one thread."""
+"""Whole solves of the generated families, on one thread, and their detection."""
 
 from __future__ import annotations
 
 import blocklp
 from asv_benchmarks import families
+from blocklp._structure.detection import detect
 
 SCALE = 0.05
 
@@ -19,7 +20,7 @@ class _Family:
 
 
 class Solve(_Family):
-    params = (list(families.FAMILIES), ["auto", "none"])
+    params = (list(families.NAMES), ["auto", "none"])
     param_names = ("family", "structure")
 
     def time_solve(self, family: str, structure: str) -> None:
@@ -32,7 +33,7 @@ class Solve(_Family):
 
 
 class Memory(_Family):
-    params = list(families.FAMILIES)
+    params = list(families.NAMES)
     param_names = ("family",)
 
     def setup_cache(self) -> None:
@@ -42,3 +43,15 @@ class Memory(_Family):
 
     def peakmem_solve(self, family: str) -> None:
         blocklp.solve(self.model, **self.options)
+
+
+class Detection:
+    params = list(families.NAMES)
+    param_names = ("family",)
+
+    def setup(self, family: str) -> None:
+        self.matrix = families.build(family).A
+        detect(self.matrix)
+
+    def time_detect(self, family: str) -> None:
+        detect(self.matrix)

@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 import blocklp
@@ -7,11 +5,11 @@ from asv_benchmarks import compare, families
 from tests.test_examples import EXAMPLES
 
 
-def test_compare_prints_a_checked_table(capsys, tmp_path):
+def test_compare_prints_a_checked_table(capfd, tmp_path):
     (broken := tmp_path / "broken.mps").write_text("NAME\nROWS\n")
-    peers = "highs,ipm" + (",clp" if shutil.which("clp") else "")
+    peers = ",".join(peer for peer in compare.PEERS if not compare.how_to_get(peer))
     status = compare.main([str(EXAMPLES), "plants", str(broken), "--scale=0.03", "--peers", peers])
-    *table, _, closing = capsys.readouterr().out.splitlines()
+    *table, _, closing = capfd.readouterr().out.splitlines()
     rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in table]
     assert len({len(row) for row in rows}) == 1
     answers = {row[0]: row[-1] for row in rows[2:]}
@@ -24,6 +22,30 @@ def test_compare_prints_a_checked_table(capsys, tmp_path):
     }
     assert "differs" not in "".join(table) and "unfinished" not in "".join(table)
     assert closing.startswith("4/5 right") and status == 1
+
+
+@pytest.mark.parametrize(
+    ("path", "family", "words"),
+    [
+        ("interior", "expansion", "interior start"),
+        ("no-crossover", "expansion", "interior"),
+        ("plain", "expansion", "dual simplex on one sparse block"),
+        ("block-start", "plants", "block start"),
+        ("block-dual", "plants", "simplex"),
+    ],
+)
+def test_each_path_is_taken_and_agrees_with_highs(path, family, words):
+    arguments = compare.parse([family, "--scale=0.03", "--peers=highs", "--path", path])
+    line = compare.race(family, arguments)
+    assert words in line.cells[-2] and line.cells[-1] == "optimal"
+    assert "differs" not in "".join(line.cells)
+
+
+def test_a_missing_peer_is_named(capsys, monkeypatch):
+    monkeypatch.setitem(compare.HIGHS_SOLVERS, "hipo", "not built in")
+    with pytest.raises(SystemExit):
+        compare.parse(["plants", "--peers=highs,hipo"])
+    assert "HiPO is missing: pip install --upgrade 'highspy[extras]'" in capsys.readouterr().err
 
 
 def test_compare_notices_another_answer():
