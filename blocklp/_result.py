@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._errors import InputError
-from blocklp._model import Basis, Model, Names, NumberedNames, place_of
+from blocklp._model import Basis, Model
+from blocklp._names import Names, NumberedNames, place_of
 
 if TYPE_CHECKING:
     from blocklp._structure.layout import Layout

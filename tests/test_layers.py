@@ -1,12 +1,18 @@
 import ast
+from collections import defaultdict
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 import blocklp
 
 # From the bottom up, as in docs/architecture.md. A layer may import itself and those before it.
 LAYERS = (
-    ("_errors", "_version", "_jit", "_sparse", "_lp", "_model"),
+    ("_errors", "_version", "_jit", "_sparse", "_lp", "_names"),
     ("_structure", "_certificates"),
+    ("_model",),
     ("_factor", "_cholesky"),
     ("_control", "_options", "_result", "_dask"),
     ("_simplex",),
@@ -14,43 +20,93 @@ LAYERS = (
     ("_engine",),
     ("_starts",),
     ("_plan",),
+    ("_solve",),
+    ("_analysis",),
     ("_formats",),
-    ("_solve", "_analysis"),
     ("_forwarding", "_linprog", "_batch", "_inspect"),
     ("_cli", "interfaces", "__init__", "__main__"),
 )
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
-
-def imports(node):
-    """The modules that a syntax tree imports when it runs, so not those only for type checks."""
-    if isinstance(node, ast.ImportFrom):
-        yield node.module
-    elif isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imports(child)
+PACKAGE = Path(blocklp.__file__).parent
+FILES = {
+    path.relative_to(PACKAGE.parent).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")
+}
 
 
-def sources():
-    package = Path(blocklp.__file__).parent
-    for path in package.rglob("*.py"):
-        place = path.relative_to(package)
-        yield place, list(imports(ast.parse(path.read_text("utf-8"))))
+def imports(source):
+    """Each module that a source imports anywhere, also in a function or only for type checks."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (module_at(alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            for alias in node.names:
+                inner = module_at(f"{node.module}.{alias.name}")
+                yield inner if inner in FILES else module_at(node.module)
+
+
+def module_at(name):
+    parts = tuple(name.split("."))
+    return (*parts, "__init__") if (*parts, "__init__") in FILES else parts
+
+
+@cache
+def all_imports():
+    return {(user, used) for user in FILES for used in imports(FILES[user].read_text("utf-8"))}
+
+
+def own_imports():
+    return sorted((user, used) for user, used in all_imports() if used in FILES and used != user)
+
+
+def cycle_among(pairs):
+    """Between modules or folders. Each import counts where the two paths part."""
+    needs = defaultdict(set)
+    for user, used in pairs:
+        depth = (
+            next(
+                at for at, (one, other) in enumerate(zip(user, used, strict=False)) if one != other
+            )
+            + 1
+        )
+        needs[".".join(user[:depth])].add(".".join(used[:depth]))
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
 
 
 def test_imports_point_down():
-    upward = [
-        (str(place), module)
-        for place, modules in sources()
-        for module in modules
-        if module.startswith("blocklp.")
-        and HEIGHT[module.split(".")[1]] > HEIGHT[place.parts[0].removesuffix(".py")]
+    assert [pair for pair in own_imports() if HEIGHT[pair[1][1]] > HEIGHT[pair[0][1]]] == []
+
+
+def test_no_modules_or_folders_import_each_other():
+    late = ("blocklp", "_jit", "struct"), ("blocklp", "_jit", "memory")  # a kernel frees a struct
+    assert cycle_among(pair for pair in own_imports() if pair != late) is None
+
+
+def test_no_start_knows_another():
+    between = [
+        (user, used)
+        for user, used in own_imports()
+        if user[1] == used[1] == "_starts" and len(used) > 3 and user[2] != used[2]
     ]
-    assert upward == []
+    assert between == []
 
 
 def test_only_the_jit_layer_imports_numba():
-    users = {place.parts[0] for place, modules in sources() if "numba" in " ".join(modules)}
-    assert users == {"_jit"}
+    assert {user[1] for user, used in all_imports() if used[0] == "numba"} == {"_jit"}
+
+
+@pytest.mark.parametrize("place", ["def late():", "if TYPE_CHECKING:"])
+def test_hidden_imports_are_seen(place):
+    found = imports(f"{place}\n    from blocklp._jit import cache, Struct")
+    assert list(found) == [("blocklp", "_jit", "cache"), ("blocklp", "_jit", "__init__")]
+
+
+def test_a_cycle_between_folders_is_seen():
+    one_way = [(("a", "x"), ("b", "x"))]
+    assert cycle_among(one_way) is None
+    assert set(cycle_among([*one_way, (("b", "y"), ("a", "y"))])) == {"a", "b"}

@@ -13,7 +13,8 @@ from blocklp._control import SLICE, Control
 from blocklp._errors import InputError
 from blocklp._jit import Floats, kernel
 from blocklp._lp import AT_UPPER, BASIC
-from blocklp._model import Model, Names, place_of
+from blocklp._model import Model
+from blocklp._names import Names, place_of
 from blocklp._options import Options
 from blocklp._result import Result
 from blocklp._simplex.exchange import solve_column, solve_row, total_work

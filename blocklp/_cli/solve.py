@@ -14,7 +14,7 @@ from blocklp._cli.streams import INTERRUPTED, NO_OPTIMUM, SUCCESS
 from blocklp._errors import InputError
 from blocklp._formats import solution as solution_files
 from blocklp._formats.solution import Solution
-from blocklp._model import place_of
+from blocklp._names import place_of
 from blocklp._options import Options
 from blocklp._result import Progress, Result
 from blocklp._structure.layout import Layout

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._jit import Chars, Ints, Longs, inline, kernel
-from blocklp._model import Names
+from blocklp._names import Names
 
 UNKNOWN = -1
 _LINE_END = ord("\n")

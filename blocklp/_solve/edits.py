@@ -10,17 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, issparse
 
 from blocklp._errors import InputError
-from blocklp._model import (
-    INFINITE,
-    ListedNames,
-    Model,
-    Names,
-    NumberedNames,
-    as_bounds,
-    as_names,
-    as_numbers,
-    place_of,
-)
+from blocklp._model import INFINITE, Model, as_bounds, as_names, as_numbers
+from blocklp._names import ListedNames, Names, NumberedNames, place_of
 
 Array = NDArray[np.float64]
 Places = NDArray[np.int64]

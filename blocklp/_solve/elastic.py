@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from blocklp._errors import InputError
 from blocklp._lp import BASIC, Lp
-from blocklp._model import Model, as_numbers, place_of
+from blocklp._model import Model, as_numbers
+from blocklp._names import place_of
 from blocklp._options import Options
 from blocklp._structure.hierarchy import UNTAGGED, Hierarchy
 from blocklp._structure.tags import tagged

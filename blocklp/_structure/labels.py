@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from blocklp._errors import InputError
 from blocklp._structure.hierarchy import MINUS, PLUS, Hierarchy
 from blocklp._structure.listing import brief
+from blocklp._structure.named_matrix import NamedMatrix
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
-
-    from blocklp._model import Model
 
 LINKING, OPEN = -1, -2  # the other codes count the blocks from 0
 BORDER = 1  # the block that holds the linking columns when rows link as well
@@ -49,7 +48,7 @@ class Labelling:
         )
         return cls(names, row_codes, column_codes)
 
-    def hierarchy(self, model: Model) -> Hierarchy:
+    def hierarchy(self, model: NamedMatrix) -> Hierarchy:
         entries = model.A.tocoo()
         rows = _sized(self.rows, model.shape[0], "rows")
         columns = _sized(self.columns, model.shape[1], "columns")

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from blocklp._model import Model, NumberedNames
+from blocklp._names import NumberedNames
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._structure.named_matrix import NamedMatrix
 
 if TYPE_CHECKING:
     from blocklp._structure.structure import Structure
@@ -19,7 +20,7 @@ class Layout:
     block_names: Sequence[str]
 
     @classmethod
-    def of(cls, structure: Structure, model: Model) -> Layout:
+    def of(cls, structure: Structure, model: NamedMatrix) -> Layout:
         from blocklp._structure.structure import resolve
 
         return cls(resolve(structure, model), structure.block_names)

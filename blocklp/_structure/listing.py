@@ -6,16 +6,14 @@ import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._errors import InputError
 from blocklp._structure.hierarchy import DENSE, MINUS, PLUS, SPARSE, TAG_NAMES, UNTAGGED, Hierarchy
-
-if TYPE_CHECKING:
-    from blocklp._model import Model
+from blocklp._structure.named_matrix import NamedMatrix
 
 MAX_DEPTH = 10_000
 LINKS = {"rows": MINUS, "columns": PLUS}
@@ -55,7 +53,7 @@ class Listing:
         self.rows = _members(given, "row")
         self.columns = _members(given, "column")
 
-    def hierarchy(self, model: Model) -> Hierarchy:
+    def hierarchy(self, model: NamedMatrix) -> Hierarchy:
         row_home = self.rows.homes(model.row_names, self.block_names)
         col_home = self.columns.homes(model.col_names, self.block_names)
         return replace(Hierarchy.untagged(self.parent, self.sign, row_home, col_home), tag=self.tag)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from blocklp._errors import InputError
-from blocklp._model import Model, NumberedNames
+from blocklp._names import NumberedNames
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.labels import Labelling
 from blocklp._structure.listing import Listing
+from blocklp._structure.named_matrix import NamedMatrix
 from blocklp._structure.validity import checked
 
 
@@ -21,7 +22,7 @@ class _Placed:
     arrays: Hierarchy
     block_names: Sequence[str]
 
-    def hierarchy(self, model: Model) -> Hierarchy:
+    def hierarchy(self, model: NamedMatrix) -> Hierarchy:
         return self.arrays
 
 
@@ -84,7 +85,7 @@ class Structure:
         return f"<Structure: {len(names)} block{'s' * (len(names) > 1)}: {shown}>"
 
 
-def resolve(structure: Structure, model: Model) -> Hierarchy:
+def resolve(structure: Structure, model: NamedMatrix) -> Hierarchy:
     """The structure on a checked model, with blocks in the order of `block_names`.
 
     Only the end blocks that ask for a kind are tagged.

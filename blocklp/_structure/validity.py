@@ -21,12 +21,11 @@ from blocklp._structure.hierarchy import (
     TWO_COMPONENT,
     Hierarchy,
 )
+from blocklp._structure.named_matrix import NamedMatrix
 from blocklp._structure.tags import SPECIAL_TAGS, CellShapes
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
-
-    from blocklp._model import Model
 
 MAX_DENSE_ENTRIES = 50_000_000  # of a thinly filled cell that is asked to be dense
 
@@ -102,7 +101,7 @@ def find_misfit(matrix: csc_array, hierarchy: Hierarchy) -> tuple[int, int] | No
     return int(matrix.indices[at]), int(np.searchsorted(matrix.indptr, at, "right")) - 1
 
 
-def checked(hierarchy: Hierarchy, block_names: Sequence[str], model: Model) -> Hierarchy:
+def checked(hierarchy: Hierarchy, block_names: Sequence[str], model: NamedMatrix) -> Hierarchy:
     """Refuse a hierarchy that does not fit; else orient the special blocks that it asks for."""
     shape = len(hierarchy.row_home), len(hierarchy.col_home)
     if shape != model.shape:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from blocklp._model import Names
+from blocklp._names import Names
 from blocklp._structure.labels import OPEN
 from blocklp.interfaces._hints import Grouping
 from blocklp.interfaces._kept import Hashes, hashes

@@ -15,7 +15,8 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.component_namer import index_repr
 from pyomo.repn import generate_standard_repn
 
-from blocklp._model import Model, Names
+from blocklp._model import Model
+from blocklp._names import Names
 from blocklp._structure.labels import OPEN
 from blocklp.interfaces._hints import Grouping
 from blocklp.interfaces._kept import Keys, hashes

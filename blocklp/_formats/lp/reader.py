@@ -20,7 +20,8 @@ from blocklp._formats.name_table import UNKNOWN, FreshNames, NameTable
 from blocklp._formats.source import Source
 from blocklp._formats.words import Mask, Words, repeats
 from blocklp._jit import Flags, Floats, Ints, Longs, kernel
-from blocklp._model import Model, Names
+from blocklp._model import Model
+from blocklp._names import Names
 
 
 def read_lp(source: Source) -> Model:

@@ -30,7 +30,8 @@ from blocklp._formats.smps.stoch import read_stoch
 from blocklp._formats.smps.tree import Tree
 from blocklp._formats.source import Source
 from blocklp._jit import Floats, Ints, Longs
-from blocklp._model import Model, Names
+from blocklp._model import Model
+from blocklp._names import Names
 from blocklp._structure.hierarchy import MINUS, PLUS, Hierarchy
 from blocklp._structure.structure import Structure
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import PAUSED
-from blocklp._starts.blocks.master.region import Array
 from blocklp._starts.blocks.pieces.batch import Answers, BatchData, Question
 
 POLL_SECONDS = 0.05
@@ -26,7 +25,7 @@ class Workers:
         self.last: Answers | None = None
 
     def solve(
-        self, estimate: Array, rewind: NDArray[np.int32] | None = None
+        self, estimate: NDArray[np.float64], rewind: NDArray[np.int32] | None = None
     ) -> Steps[Answers | None]:
         """One round. None if the solve was told to stop first."""
         answers = yield from self.answer_in_full(Question(estimate, rewind))
