@@ -4,6 +4,7 @@ import scipy.sparse as sp
 
 from blocklp._factor.basis import btran, ftran, new_factor, reinvert, update
 from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
+from blocklp._factor.end_blocks.sparse_partial import ftran_part
 from blocklp._factor.end_blocks.sparse_scratch import LuScratch
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu
 from blocklp._factor.end_blocks.strip import OUTER, SHARED, Strip
@@ -80,3 +81,29 @@ def test_updates_and_mending_agree_with_dense_algebra(uses_etas, density):
         assert np.allclose(checked_values(row) @ dense[:, basic], np.eye(size)[slot], atol=1e-7)
         assert update(factor, slot, entering, column) < 1e-7
         basic[slot] = entering
+
+
+@pytest.mark.parametrize("filled_share", [0.02, 0.5])
+def test_a_partial_solve_is_right_where_it_is_wanted(filled_share):
+    rng, size = np.random.default_rng(2), 200
+    A = rng.uniform(0.5, 2, (size, 400)) * (rng.random((size, 400)) < 0.012)
+    A[:, ::50] = rng.uniform(0.5, 2, (size, 8))
+    dense = np.hstack([A, -np.eye(size)])
+    columns = as_matrix(sp.csc_array(dense))
+    factor = new_factor(Struct(), columns, False)
+    basic = np.arange(400, 400 + size, dtype=np.int32)
+    reinvert(factor, basic, True)
+    for entering in rng.permutation(np.flatnonzero(A.any(axis=0))):
+        right = rng.normal(size=size) * (rng.random(size) < filled_share)
+        is_wanted, vector = rng.random(size) < 0.03, as_vector(right)
+        column = as_vector(dense[:, entering])
+        ftran(factor, column, True)
+        ftran_part(factor.whole, vector, as_vector(1.0 * is_wanted))
+        expected = np.linalg.solve(dense[:, basic], right) * is_wanted
+        assert np.allclose(vector.value, expected, atol=1e-7)
+        slot = int(np.abs(column.value).argmax())
+        btran(factor, as_vector(np.eye(size)[slot]), True)
+        assert update(factor, slot, entering, column) < 1e-7
+        basic[slot] = entering
+        if factor.update_count == 60:
+            assert reinvert(factor, basic, False) == 0

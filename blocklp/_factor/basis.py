@@ -6,6 +6,7 @@ BTRAN goes the other way. Slots keep their variables across reinversions.
 
 from __future__ import annotations
 
+from blocklp._factor.end_blocks.sparse_partial import ftran_part, part_is_cheaper
 from blocklp._factor.end_blocks.sparse_whole import (
     WholeLu,
     btran_whole,
@@ -109,6 +110,15 @@ def ftran(factor: Factor, vector: Vector, keep: bool) -> None:
         ftran_whole(factor.whole, vector, keep)
     if factor.uses_etas:
         apply_etas(factor.etas, vector)
+
+
+@kernel
+def ftran_at(factor: Factor, vector: Vector, wanted: Vector) -> int:
+    """An FTRAN that need be right only at the slots that `wanted` lists. Returns its reach."""
+    if not factor.uses_etas and part_is_cheaper(factor.whole, wanted):
+        return ftran_part(factor.whole, vector, wanted)
+    ftran(factor, vector, False)
+    return vector.count
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from blocklp._factor.basis import ftran
+from blocklp._factor.basis import ftran, ftran_at
 from blocklp._jit import inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.dual_ratio import choose_entering
@@ -305,13 +305,13 @@ def _update_weights(s: Simplex, slot: int) -> None:
         clear(cross)
         for i in s.inverse_row.index[: s.inverse_row.count]:
             append(cross, i, s.inverse_row.value[i])
-        ftran(s.factor, cross, False)
+        reach = ftran_at(s.factor, cross, column)
         twice = 2.0 / pivot
         for other in column.index[: column.count]:
             entry = column.value[other]
             updated = weights[other] + entry * (weight * entry - twice * cross.value[other])
             weights[other] = max(updated, LEAST_WEIGHT)
         rest = column.count + s.inverse_row.count + s.pivot_row.count + 50
-        s.costly_edges += 0.002 * ((cross.count > 20 * rest) - s.costly_edges)
+        s.costly_edges += 0.002 * ((reach > 20 * rest) - s.costly_edges)
         s.dual_devex = s.costly_edges > 0.5
     weights[slot] = max(weight, LEAST_WEIGHT)

@@ -22,7 +22,20 @@ from blocklp._factor.end_blocks.sparse_triangle import (
     sweep_up,
 )
 from blocklp._factor.end_blocks.strip import Strip
-from blocklp._jit import Floats, Ints, Struct, flags, floats, inline, ints, kernel, lowest_bit, new
+from blocklp._jit import (
+    Floats,
+    Ints,
+    Longs,
+    Struct,
+    flags,
+    floats,
+    inline,
+    ints,
+    kernel,
+    longs,
+    lowest_bit,
+    new,
+)
 from blocklp._sparse import (
     TINY,
     Matrix,
@@ -56,6 +69,8 @@ class WholeLu(Struct):
     fresh_upper: int  # entries of U before any update
     burden: float  # the work that the updates so far add to one pivot's solves
     density: Floats  # running shares of nonzeros: FTRAN and BTRAN, each plain and kept
+    needed: Longs  # the positions that a partial FTRAN must solve; all clear between solves
+    part_reach: float  # a running mean of their number
 
 
 @kernel
@@ -70,6 +85,7 @@ def new_whole_lu(owner: Struct, columns: Matrix, max_updates: int) -> WholeLu:
     strip.pivot_line, strip.pivot_candidate = ints(owner, positions), ints(owner, positions)
 
     whole.values, whole.density = floats(owner, positions), floats(owner, 4)
+    whole.needed = longs(owner, positions // 64 + 1)
     whole.row_etas, whole.retired = new(owner, Triangle), ints(owner, max_updates)
     whole.spike = new_vector(owner, positions + 1)
     whole.inverse_row = new_vector(owner, positions + 1)
@@ -115,11 +131,9 @@ def _gather_basis(whole: WholeLu, basic: Ints) -> None:
 
 
 @kernel
-def ftran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
-    """Solve B·h = a in place. `keep` saves the spike for an update."""
+def solve_lower(whole: WholeLu, vector: Vector, track: bool) -> None:
+    """The first half of an FTRAN, from `vector` into `values`."""
     lu, values, etas = whole.lu, whole.values, whole.row_etas
-    positions, kind = whole.size + whole.update_count, int(keep)
-    track = keep or vector.count < 0.4 * DENSE_SOLVE * whole.size
     for row in vector.index[: vector.count]:
         values[whole.row_position[row]] = vector.value[row]
         vector.value[row] = 0.0
@@ -135,6 +149,15 @@ def ftran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
             values[whole.size + update] = total
             set_bit(lu.bits, whole.size + update)
     lu.work += etas.used + 3 * whole.update_count
+
+
+@kernel
+def ftran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
+    """Solve B·h = a in place. `keep` saves the spike for an update."""
+    lu, values = whole.lu, whole.values
+    positions, kind = whole.size + whole.update_count, int(keep)
+    track = keep or vector.count < 0.4 * DENSE_SOLVE * whole.size
+    solve_lower(whole, vector, track)
     if keep:
         _pack(whole, whole.spike)
     track = track and whole.density[kind] < DENSE_SOLVE
