@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from blocklp._factor.end_blocks.dense import DenseLu, DenseScratch, factor_dense, solve_dense
 from blocklp._factor.end_blocks.graph import Graph, read_graph
-from blocklp._factor.end_blocks.listing import list_nonzeros_in
 from blocklp._factor.end_blocks.narrow import Diagonal, factor_narrow, solve_narrow
-from blocklp._factor.end_blocks.sparse import factor_sparse, solve_sparse, solve_sparse_transposed
+from blocklp._factor.end_blocks.sparse import (
+    factor_sparse,
+    solve_sparse,
+    solve_sparse_transposed,
+    sweep_sparse,
+)
 from blocklp._factor.end_blocks.sparse_scratch import LuScratch
-from blocklp._factor.end_blocks.sparse_triangle import SparseLu, sweep_down, sweep_up
+from blocklp._factor.end_blocks.sparse_triangle import SparseLu
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._factor.end_blocks.transport import (
     Forest,
@@ -141,7 +145,7 @@ def _solve_sparse(
     lu, usual = handler.sparse, handler.result_counts[int(transposed)]
     lu.work = 0
     if SWEEP_SHARE * max(count, usual) > lu.size:
-        count = _sweep_sparse(lu, value, index, transposed)
+        count = sweep_sparse(lu, value, index, transposed)
     elif transposed:
         count = solve_sparse_transposed(lu, value, index, count)
     else:
@@ -149,17 +153,3 @@ def _solve_sparse(
     handler.result_counts[int(transposed)] += 0.25 * (count - usual)
     handler.work = lu.work
     return count
-
-
-@kernel
-def _sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> int:
-    size = lu.size
-    for position in range(size if transposed else 0):
-        value[position] *= lu.inverse_diagonal[position]
-    lu.work += size + sweep_up(
-        lu.upper_rows if transposed else lu.lower, size, value, lu.bits, False
-    )
-    lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu.bits, False)
-    for position in range(0 if transposed else size):
-        value[position] *= lu.inverse_diagonal[position]
-    return list_nonzeros_in(value[:size], index)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from blocklp._factor.end_blocks.listing import list_nonzeros_in
 from blocklp._factor.end_blocks.sparse_nucleus import eliminate_nucleus
 from blocklp._factor.end_blocks.sparse_scratch import ACTIVE, LuScratch, prepare
 from blocklp._factor.end_blocks.sparse_singletons import peel_singletons
@@ -75,6 +76,21 @@ def solve_sparse_transposed(lu: SparseLu, value: Floats, index: Ints, count: int
     lu.work += sweep_up(lu.upper_rows, lu.size, value, lu.bits, True)
     lu.work += sweep_down(lu.lower_rows, lu.size, value, lu.bits, True)
     return _collect(lu, value, index)
+
+
+@kernel
+def sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> int:
+    """Either solve, for a vector so full that tracking its nonzeros would not pay."""
+    size = lu.size
+    for position in range(size if transposed else 0):
+        value[position] *= lu.inverse_diagonal[position]
+    lu.work += size + sweep_up(
+        lu.upper_rows if transposed else lu.lower, size, value, lu.bits, False
+    )
+    lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu.bits, False)
+    for position in range(0 if transposed else size):
+        value[position] *= lu.inverse_diagonal[position]
+    return list_nonzeros_in(value[:size], index)
 
 
 @kernel
