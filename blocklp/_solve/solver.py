@@ -95,25 +95,28 @@ class Solver:
         self, columns: Choice, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> None:
         """Set the bounds of some columns. A side that is None stays as it is."""
-        with self._alone() as job:
-            model = job.model
-            places = chosen(columns, model.col_names, "column")
-            old = model.col_lower[places], model.col_upper[places]
-            new = checked_bounds((lower, upper), old, places, model.col_names)
-            job.new_bounds = True
-            model.col_lower[places], model.col_upper[places] = new
+        self._set_bounds("column", columns, lower, upper)
 
     def set_row_bounds(
         self, rows: Choice, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> None:
         """Set the bounds of some rows. A side that is None stays as it is."""
+        self._set_bounds("row", rows, lower, upper)
+
+    def _set_bounds(
+        self, noun: str, choice: Choice, lower: ArrayLike | None, upper: ArrayLike | None
+    ) -> None:
         with self._alone() as job:
             model = job.model
-            places = chosen(rows, model.row_names, "row")
-            old = model.row_lower[places], model.row_upper[places]
-            new = checked_bounds((lower, upper), old, places, model.row_names)
+            names, lowers, uppers = (
+                (model.row_names, model.row_lower, model.row_upper)
+                if noun == "row"
+                else (model.col_names, model.col_lower, model.col_upper)
+            )
+            places = chosen(choice, names, noun)
+            new = checked_bounds((lower, upper), (lowers[places], uppers[places]), places, names)
             job.new_bounds = True
-            model.row_lower[places], model.row_upper[places] = new
+            lowers[places], uppers[places] = new
 
     def set_maximize(self, flag: bool) -> None:
         """Maximise from now on, or minimise. The costs stay as they are."""
