@@ -13,7 +13,7 @@ from blocklp._jit import Struct
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
-from blocklp._simplex.block_pricing import can_price_by_block
+from blocklp._simplex.block_pricing import can_price_by_block, prepare_block_pricing
 from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.outcome import OPTIMAL, PAUSED
@@ -95,7 +95,7 @@ class Engine:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""
         refresh(self.simplex)
         prepare_pricing(self.simplex)
-        can_price_by_block(self.simplex)  # asking builds the blocks' lists of members
+        prepare_block_pricing(self.simplex)
         # Steepest edge's extra solve reaches every block, and a short run does not repay it.
         self.simplex.dual_devex |= self.simplex.factor.is_nested
 

@@ -30,16 +30,25 @@ class BlockDuals(Struct):
 
 
 @kernel
-def new_block_duals(owner: Struct, factor: Factor) -> BlockDuals:
-    d = new(owner, BlockDuals)
+def count_minus_steps(factor: Factor) -> int:
+    """The steps of a hierarchy of minus links; 0 for any other factor."""
     if not factor.is_nested:
-        return d
+        return 0
+    steps = factor.nested.steps
+    for step in range(steps.count - 1):
+        if steps.sign[step] != MINUS:
+            return 0
+    return steps.count - 1
+
+
+@kernel
+def new_block_duals(owner: Struct, factor: Factor) -> BlockDuals:
+    """For a factor that has minus steps."""
+    d = new(owner, BlockDuals)
     steps, size = factor.nested.steps, len(factor.nested.basic)
     count = steps.count - 1  # the virtual block is empty while the basis is regular
     d.is_inner, d.inner, inner_count = flags(d, count + 1), ints(d, count), 0
     for step in range(count):
-        if steps.sign[step] != MINUS:
-            return d
         d.is_inner[steps.parent[step]] = True
     for step in range(count - 1, -1, -1):
         d.inner[inner_count] = step

@@ -8,6 +8,7 @@ from __future__ import annotations
 from blocklp._factor.block_duals import (
     add_costs,
     compute_step_duals,
+    count_minus_steps,
     forget_costs,
     new_block_duals,
     settle,
@@ -22,13 +23,19 @@ MOST_REFUSALS = 4 * SHORTLIST  # in a row; only a shortlist older than the last 
 
 @kernel
 def can_price_by_block(s: Simplex) -> bool:
-    if s.factor.is_nested and s.block_duals.step_count == 0:
+    return count_minus_steps(s.factor) >= FEWEST_STEPS
+
+
+@kernel
+def prepare_block_pricing(s: Simplex) -> None:
+    """List each block's members, once."""
+    if s.block_duals.step_count == 0 and can_price_by_block(s):
         s.block_duals = new_block_duals(s, s.factor)
-    return s.block_duals.step_count >= FEWEST_STEPS
 
 
 @kernel
 def restart_block_pricing(s: Simplex) -> None:
+    prepare_block_pricing(s)
     forget_costs(s.block_duals)
     for slot, variable in enumerate(s.basic):
         s.spare.value[slot] = s.cost[variable]
