@@ -7,7 +7,7 @@ import pytest
 import blocklp
 from blocklp import InputError, Model
 from blocklp._engine import Engine
-from tests.test_repair import bakery
+from tests.solve.test_repair import bakery
 
 
 def feasible_bakery():

@@ -15,7 +15,7 @@ from blocklp._structure.layout import Layout
 from blocklp._structure.validity import find_misfit
 from tests.hierarchies import random_hierarchy, random_matrix
 from tests.random_lps import highs_solve, random_lp
-from tests.test_repair import bakery
+from tests.solve.test_repair import bakery
 from tests.test_result import feasible_bakery
 
 INF = np.inf

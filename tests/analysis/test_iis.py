@@ -5,7 +5,7 @@ import blocklp
 from blocklp import InputError, Model, infeasible_subset
 from tests.analysis_oracles import infeasible_lps, members, public_infeasible, without
 from tests.random_lps import highs_solve
-from tests.test_repair import bakery, spoiled
+from tests.solve.test_repair import bakery, spoiled
 
 INF = np.inf
 

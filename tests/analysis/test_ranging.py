@@ -8,7 +8,7 @@ from asv_benchmarks.families import build
 from blocklp import InputError, Model, Structure, block_summary, sensitivity
 from tests.analysis_oracles import lps_with_status
 from tests.random_lps import highs_solve
-from tests.test_repair import bakery
+from tests.solve.test_repair import bakery
 
 INF = np.inf
 GLASS = Model([3, 5], [[1, 0], [0, 2], [3, 2]], -INF, [4, 12, 18], maximize=True)
