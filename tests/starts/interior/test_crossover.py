@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -131,6 +133,19 @@ def test_a_rough_point_still_saves_most_pivots():
         assert run(engine.simplex, SLICE) == OPTIMAL
         cold += engine.simplex.iterations
     assert rough < cold / 2
+
+
+def test_the_engine_still_solves_when_crossover_is_abandoned():
+    rng = np.random.default_rng(0)
+    lp, point = centred_lp(rng, sparse_matrix(rng, 60, 120), 0.33)
+    noisy = [part + 0.5 * rng.normal(size=len(part)) for part in point]
+    works = list(cross_over(Engine(lp, None, Options()), *noisy))
+    for count in range(1, len(works)):
+        engine = Engine(lp, None, Options())
+        assert list(islice(cross_over(engine, *noisy), count)) == works[:count]
+        engine.begin()
+        assert run(engine.simplex, SLICE) == OPTIMAL
+        assert lp.cost @ engine.vertex().x == pytest.approx(lp.cost @ point[0])
 
 
 def test_the_independent_part_is_as_large_as_the_rank():

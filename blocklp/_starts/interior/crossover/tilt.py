@@ -16,6 +16,7 @@ MOST_STEPS = 80  # then the pushes go on where they were
 LEAST_STEP_WORK = 60  # for each entry; an ordering is not paid for unless such steps would win
 LEAST_WORK = 10**8  # of pushes worth replacing; the interior method has its own overhead
 TOLERANCE = 1e-10
+USABLE_ERROR, USABLE_INFEASIBILITY = 1e-5, 1e-8  # any vertex will do, if it is on the face
 LEAST_ROOM = 1e-6  # bounds the range of the costs
 
 
@@ -38,7 +39,7 @@ class Tilt:
             yield work
             if barrier.steps > MOST_STEPS:
                 break
-        if not barrier.error <= 100 * TOLERANCE:
+        if not (barrier.error <= USABLE_ERROR and barrier.infeasibility <= USABLE_INFEASIBILITY):
             return False
         x, _, z = barrier.point()
         side = self._side
@@ -49,7 +50,8 @@ class Tilt:
         """Each variable is drawn to its nearer bound, the more strongly the nearer that is."""
         side, matrix = self._side, self._matrix
         sign = np.where(side.value - side.lower < side.upper - side.value, 1.0, -1.0)
-        pull = np.random.default_rng(0).uniform(1.0, 2.0, len(sign)) / (abs(side.room) + LEAST_ROOM)
+        pull = np.random.default_rng(0).uniform(1.0, 2.0, len(sign))
+        pull /= np.sqrt(np.abs(side.room) + LEAST_ROOM)
         matrix.sort_indices()
         rows = matrix @ side.value
         return Lp(sign * pull, matrix, rows, rows, side.lower, side.upper)
