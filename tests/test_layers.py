@@ -83,8 +83,7 @@ def test_imports_point_down():
 
 
 def test_no_modules_or_folders_import_each_other():
-    late = ("blocklp", "_jit", "struct"), ("blocklp", "_jit", "memory")  # a kernel frees a struct
-    assert cycle_among(pair for pair in own_imports() if pair != late) is None
+    assert cycle_among(own_imports()) is None
 
 
 def test_no_start_knows_another():

@@ -18,7 +18,7 @@ from blocklp._jit.internals import cgutils
 from blocklp._jit.intrinsics import lowered
 from blocklp._jit.kernel import Kernel
 from blocklp._jit.span import WORD, Chars, Flags, Floats, Ints, Longs, SpanType, make_span
-from blocklp._jit.struct import Struct, word_count
+from blocklp._jit.struct import Struct, release_with, word_count
 
 AnyStruct = TypeVar("AnyStruct", bound=Struct)
 _POINTER = WORD.as_pointer()
@@ -106,4 +106,4 @@ def _release(block: int) -> None:
         block = _free(block)
 
 
-release = Kernel(_release, inlined=False)
+release_with(Kernel(_release, inlined=False))

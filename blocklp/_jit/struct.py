@@ -55,10 +55,10 @@ class Struct(metaclass=StructClass):
 class _Owner(Perishable):
     """Keeps a root struct's memory alive, with every Python object that it points to."""
 
-    def __init__(self, words: int) -> None:
-        from blocklp._jit.memory import release
+    releaser: Any  # from `release_with`, since a kernel cannot be made before there are structs
 
-        self.release = release.entry()
+    def __init__(self, words: int) -> None:
+        self.release = self.releaser.entry()
         self.words = (ctypes.c_int64 * (words + 1))()
         self.address = ctypes.addressof(self.words)
         self.words[0] = self.address + 8 * words
@@ -79,6 +79,11 @@ class _Owner(Perishable):
     def __del__(self) -> None:
         if hasattr(self, "words") and self.words[-1]:
             self.release(self.words[-1])
+
+
+def release_with(kernel: Any) -> None:
+    """Name the kernel that frees an owner's list of allocations."""
+    _Owner.releaser = kernel
 
 
 class _Window:
