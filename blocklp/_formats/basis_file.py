@@ -47,7 +47,7 @@ def write_basis(basis: Basis, model: Model, path: FilePath) -> None:
     """Write an MPS basis file (.bas), with the names that `write` gives the model."""
     model, name = snapshot(model), path_text(path)
     if basis is None:
-        raise InputError("there is no basis to write; a solve with crossover=False may leave none")
+        raise InputError("there is no Basis to write; a solve with crossover=False may leave none")
     if not isinstance(basis, Basis):
         raise InputError(f"basis must be a blocklp.Basis, not {type(basis).__name__}")
     basis = Basis(basis.col_status, basis.row_status)

@@ -14,7 +14,7 @@ from blocklp._control import SLICE, Control, log
 from blocklp._jit import thread_pool, work_clock
 from blocklp._plan.factors import FactorTrials
 from blocklp._simplex.outcome import PAUSED, TROUBLE
-from blocklp._starts.start import SET_UP_WORK, Start
+from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 
 TURN = 1 / 32  # of the work so far; shorter turns answer sooner, longer ones keep the cache warm
@@ -96,9 +96,9 @@ class Race:
         return leader if self.control.stopped else due if self._has_won(due) else None
 
     def _is_due(self, rival: Start) -> bool:
-        """Its credit must cover a step, and the first step includes setting up."""
-        set_up = 0 if rival.lane.work else 4 * SET_UP_WORK * rival.reduced.lp.size
-        return self._credit[rival] >= SLICE / 2 + set_up
+        """Its credit must cover a step, of which the first is the longest."""
+        first = 0 if rival.lane.work else rival.first_step * rival.reduced.lp.size
+        return self._credit[rival] >= SLICE / 2 + first
 
     def _aside(self, leader: Start, rival: Start, work: float) -> Future[None] | None:
         """Run a rival's turn on a spare thread, if there is one."""

@@ -11,13 +11,14 @@ PIVOTS_PER_FAULT, PHASE_1_PIVOTS_PER_FAULT = 1.8, 0.9
 # A run is taken to need a multiple of its work again: the first while its infeasibilities are at
 # their peak, falling to the second as they go. Higher ones would drop runs that are about to end.
 AT_PEAK, NEAR_END = 2.5, 0.15
-MEMORY = 0.3  # the weight of the last slice in the work of a pivot
+MEMORY = 0.3  # the weight of the last slice in a running mean
 
 
 class Pace:
     def __init__(self, lane: Control) -> None:
         self._first_work, self._first_pivots = lane.work, lane.iterations
-        self._stage, self._most_faults, self._pivots = -1, 0, 0
+        self._stage, self._pivots = -1, 0
+        self._faults = self._most_faults = 0.0
         self.work = 0
         self.pivot_work = self.work_left = 0.0
 
@@ -29,9 +30,12 @@ class Pace:
         self.work, self._pivots, stage = work, pivots, simplex.stage
         is_primal = stage == PRIMAL_PHASE_2
         faults = dual_infeasibility(simplex) if is_primal else primal_infeasibility(simplex)[0]
-        self._most_faults = max(faults, self._most_faults if stage == self._stage else 1)
+        if stage != self._stage:
+            self._faults, self._most_faults = faults, 1.0
+        self._faults += MEMORY * (faults - self._faults)  # the count jumps from pivot to pivot
+        self._most_faults = max(self._faults, self._most_faults)
         self._stage, is_last = stage, is_primal or stage == DUAL_PHASE_2
-        share = (faults / self._most_faults) ** 2 if is_last else 1.0
+        share = (self._faults / self._most_faults) ** 2 if is_last else 1.0
         pivots_left = faults * (PIVOTS_PER_FAULT if is_last else PHASE_1_PIVOTS_PER_FAULT)
         multiple = NEAR_END + share * (AT_PEAK - NEAR_END)
         self.work_left = max(pivots_left * self.pivot_work, multiple * work)

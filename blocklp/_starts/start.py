@@ -25,6 +25,7 @@ class Start(ABC):
     """A way to a basis, and then the simplex from that basis, in steps that can be set aside."""
 
     name: str  # in plain words, for the log
+    first_step = 4 * SET_UP_WORK  # the work before its first pause, for each entry
     uses_threads = False  # whether its next steps would keep all threads busy
 
     def __init__(self, reduced: Reduced, control: Control, expected_work: float) -> None:

@@ -19,7 +19,7 @@ from blocklp._starts.blocks.master.approach import approach
 from blocklp._starts.blocks.master.problem import MasterProblem
 from blocklp._starts.blocks.master.region import Array, Region, first_region
 from blocklp._starts.blocks.master.settling import settle
-from blocklp._starts.blocks.pieces.batch import Answers
+from blocklp._starts.blocks.pieces.batch import FIRST_EFFORT, Answers
 from blocklp._starts.blocks.pieces.data import PieceData, extract
 from blocklp._starts.blocks.split import MASTER, RELAXED, Cut, Split, apply_cut
 from blocklp._starts.blocks.workers.hiring import hire
@@ -38,6 +38,8 @@ HANDOVER = 0.2  # its usual work, beside that of the rounds
 
 class BlockStart(Start):
     """`cut` is of `hierarchy`, whose blocks are numbered depth first."""
+
+    first_step = FIRST_EFFORT // 2
 
     def __init__(
         self,

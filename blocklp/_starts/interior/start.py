@@ -21,10 +21,11 @@ from blocklp._structure.hierarchy import Hierarchy
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
 
-TOLERANCE = 1e-8  # a closer point costs steps, and a rougher one costs pivots
+TOLERANCE = 1e-10  # a closer point costs steps, and a rougher one costs pivots
+NEAR = 1e-6  # a point with this error counts as converged, even if the steps then stalled
 POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is to be the answer
 USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to end
-SLOW_DIGITS = 6  # with fewer digits of error left to gain, the end is in sight
+SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
@@ -71,7 +72,7 @@ class InteriorStart(Start):
             if (outcome := (yield from self._converge(barrier))) is not None or lane.stopped:
                 return outcome
             log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
-            point, ending = barrier.point(), barrier.outcome
+            point, ending, error = barrier.point(), barrier.outcome, barrier.error
             barrier = self._barrier = None  # its factor's memory is of more use to what follows
             if ending == "infeasible" and lp.cost.any():
                 # Costs blur the proof, and without them every dual iterate is nearly one.
@@ -80,7 +81,7 @@ class InteriorStart(Start):
                 if self.ray is not None or lane.stopped:
                     return None if self.ray is None else INFEASIBLE
                 barrier = self._barrier = None
-        self._has_converged, self.uses_threads = ending == "converged", False
+        self._has_converged, self.uses_threads = error <= NEAR, False
         self._crossover_began = lane.work
         yield from self._cross_over(*point)
         return None
