@@ -16,8 +16,10 @@ from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.block_pricing import can_price_by_block, prepare_block_pricing
 from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
+from blocklp._simplex.linked.links import choose_links
+from blocklp._simplex.linked.turns import Turns
 from blocklp._simplex.outcome import OPTIMAL, PAUSED
-from blocklp._simplex.running import all_values, current_figures, drive
+from blocklp._simplex.running import all_values, current_figures, drive, run_slice
 from blocklp._simplex.state import AUTO, DUAL, DUAL_PHASE_2, PRIMAL, STARTING, new_simplex
 from blocklp._simplex.values import prepare_pricing
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
@@ -37,6 +39,7 @@ class Engine:
         owner = Struct()
         self._uses_etas, self._reinversions = options.update == "eta", 0
         self.simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
+        self.turns = None if options.structure == "none" else self._new_turns()
         self.has_basis = False
         self._pose(True, True)
         self.configure(options)
@@ -46,6 +49,12 @@ class Engine:
         if blocks is None or (blocks.block_count == 1 and blocks.tag[0] == SPARSE):
             return new_factor(owner, columns, self._uses_etas)
         return new_block_factor(owner, columns, blocks)
+
+    def _new_turns(self) -> Turns | None:
+        """For an LP with linking columns, whose dual simplex may go by block."""
+        blocks = self.arranged.hierarchy if self.simplex.factor.is_nested else None
+        links = choose_links(self.arranged.columns, blocks)
+        return Turns(self.simplex, links, blocks) if len(links) else None
 
     def configure(self, options: Options) -> None:
         self.simplex.method = METHODS[options.method]
@@ -109,13 +118,16 @@ class Engine:
         try:
             self.begin()
             with control.phase("simplex"):
-                steps = drive(self.simplex, control, self.figures)
+                steps = drive(self.simplex, control, self.figures, self.turns)
                 outcome = PAUSED if control.stopped else complete(steps)
         except KeyboardInterrupt:
             control.interrupt()
             outcome = PAUSED
         self.end(outcome, control)
         return outcome
+
+    def run_slice(self, control: Control) -> int:
+        return run_slice(self.simplex, control, self.turns)
 
     def begin(self) -> None:
         """Ahead of a run's first pivot."""

@@ -36,8 +36,11 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
         starts = starts[:1] or [PlainStart(reduced, control, 0.0, hierarchy)]
     else:
         has_specialist = any(start.expected_work < guesses.interior_work(lp) for start in starts)
-        starts.append(PlainStart(reduced, control, guesses.plain_work(lp, has_specialist)))
-        if options.method == "auto" and may_pay(lp.matrix):
+        has_interior = options.method == "auto" and may_pay(lp.matrix)
+        # Under long columns the interior start is the likelier winner, even over the dual by block.
+        work, patience = guesses.plain_work(lp, has_specialist), guesses.interior_work(lp)
+        starts.append(PlainStart(reduced, control, work, patience=has_interior * patience))
+        if has_interior:
             starts.append(_interior(reduced, hierarchy, control))
     return starts
 

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from blocklp._control import SLICE, log
 from blocklp._engine import Engine
 from blocklp._simplex.outcome import PAUSED
-from blocklp._simplex.running import run_slice
 from blocklp._simplex.state import DUAL_PHASE_2, PRIMAL_PHASE_2
 from blocklp._starts.start import SET_UP_WORK, Start
 from blocklp._structure.hierarchy import Hierarchy
@@ -60,7 +59,7 @@ def _pivot_work(engine: Engine, start: Start) -> float:
     for count in range(1 + STINT):
         if count == 1:
             pivots, work = lane.iterations, lane.work
-        if run_slice(engine.simplex, lane) != PAUSED:
+        if engine.run_slice(lane) != PAUSED:
             engine.begin()
             return 0.0
     return (lane.work - work) / max(lane.iterations - pivots, 1)

@@ -76,12 +76,12 @@ def start_dual(s: Simplex) -> None:
                 s.lower[variable], s.upper[variable] = -size * no_lower, size * no_upper
         apply_bounds(s)
     if s.passes == 1 and (s.is_cold or not s.trusting or s.method == DUAL):
-        _perturb_costs(s)
+        perturb_costs(s)
     s.has_parked = s.expects_short_run and s.passes == 1 and not needs_phase_1
     if s.has_parked:
         _park_distant(s)
     prepare_pricing(s)
-    _make_dual_feasible(s, s.stage == DUAL_PHASE_2)
+    make_dual_feasible(s, s.stage == DUAL_PHASE_2)
 
 
 @kernel
@@ -106,11 +106,11 @@ def start_dual_phase_2(s: Simplex) -> None:
     apply_bounds(s)
     prepare_pricing(s)
     compute_duals(s)
-    _make_dual_feasible(s, False)
+    make_dual_feasible(s, False)
 
 
 @kernel
-def _perturb_costs(s: Simplex) -> None:
+def perturb_costs(s: Simplex) -> None:
     """Push each nonbasic reduced cost away from zero by a different small amount."""
     size = PERTURBATION * s.dual_tolerance * 2.0 ** min(s.perturbations, 6)
     s.perturbations += 1
@@ -130,7 +130,7 @@ def _perturb_costs(s: Simplex) -> None:
 
 
 @kernel
-def _make_dual_feasible(s: Simplex, is_refined: bool) -> None:
+def make_dual_feasible(s: Simplex, is_refined: bool) -> None:
     """Flip the boxed variables and shift the costs of the others; then recompute the rows.
 
     Refined values are only corrected: a new solve would bring back the noise of the largest ones.
@@ -172,7 +172,7 @@ def run_dual(s: Simplex) -> int:
         if step == REFRESH or s.needs_reinversion:
             if renew_factor(s) or step == REFRESH:
                 compute_duals(s)
-                _make_dual_feasible(s, False)
+                make_dual_feasible(s, False)
     return TROUBLE
 
 
@@ -200,9 +200,9 @@ def _pivot(s: Simplex) -> int:
         s.troubles += 1
         set_merit(s.leaving, slot, 0.0)
         return PIVOTED
-    progressed = _update_duals(s, slot, entering, by_row, above)
+    progressed = update_duals(s, slot, entering, by_row, above)
     _flip_bounds(s)
-    _update_weights(s, slot)
+    update_weights(s, slot)
     step = (s.basic_value[slot] - (s.basic_upper[slot] if above else s.basic_lower[slot])) / pivot
     expect_changes(s.leaving, s.column.count)
     for other in s.column.index[: s.column.count]:
@@ -214,7 +214,7 @@ def _pivot(s: Simplex) -> int:
     exchange(s, slot, entering, s.value[entering] + step, AT_UPPER if above else AT_LOWER)
     _rate(s, slot)
     if is_stuck(s, progressed, PATIENCE + s.row_count // 16):
-        _perturb_costs(s)
+        perturb_costs(s)
     return PIVOTED
 
 
@@ -256,7 +256,7 @@ def _blocked(s: Simplex, slot: int, above: bool) -> int:
 
 
 @kernel
-def _update_duals(s: Simplex, slot: int, entering: int, pivot: float, above: bool) -> bool:
+def update_duals(s: Simplex, slot: int, entering: int, pivot: float, above: bool) -> bool:
     """Returns whether the dual objective rose."""
     row, step = s.pivot_row, s.reduced_cost[entering] / pivot
     if (step if above else -step) <= 0.0:
@@ -293,7 +293,7 @@ def _flip_bounds(s: Simplex) -> None:
 
 
 @kernel
-def _update_weights(s: Simplex, slot: int) -> None:
+def update_weights(s: Simplex, slot: int) -> None:
     """Steepest edge keeps each row's squared norm exact, for one more solve. Devex bounds it."""
     column, weights, cross = s.column, s.edge_weight, s.spare
     pivot = column.value[slot]

@@ -64,29 +64,37 @@ def pivots_disagree(s: Simplex, by_column: float, by_row: float) -> bool:
     return s.factor.update_count > 0
 
 
+@inline
+def swap_variables(s: Simplex, slot: int, entering: int, leaves_at: int) -> None:
+    """An exchange, but for the factor and the basic values."""
+    leaving = s.basic[slot]
+    rest_at(s, leaving, leaves_at)
+    s.status[entering], s.move[entering], s.value[entering] = BASIC, 0, 0.0
+    s.reduced_cost[entering] = 0.0
+    s.basic[slot], s.slot_of[entering] = entering, slot
+    s.basic_lower[slot], s.basic_upper[slot] = s.lower[entering], s.upper[entering]
+    set_priced(s.pivot_row, entering, False)
+    set_priced(s.pivot_row, leaving, s.move[leaving] != 0)
+    s.basis_hash ^= _key(entering) ^ _key(leaving)
+    s.iterations += 1
+    s.work += 200
+    s.fresh = False
+
+
 @kernel
 def exchange(s: Simplex, slot: int, entering: int, value: float, leaves_at: int) -> None:
     """Put `entering`, whose solved column is `s.column`, in a slot with the given value."""
     leaving, logged = s.basic[slot], s.factor.update_count
     s.logged_slot[logged], s.logged_variable[logged] = slot, leaving
     s.logged_status[logged] = s.status[entering]
-    rest_at(s, leaving, leaves_at)
-    s.status[entering], s.move[entering], s.value[entering] = BASIC, 0, 0.0
-    s.reduced_cost[entering] = 0.0
-    s.basic[slot], s.slot_of[entering], s.basic_value[slot] = entering, slot, value
-    s.basic_lower[slot], s.basic_upper[slot] = s.lower[entering], s.upper[entering]
-    set_priced(s.pivot_row, entering, False)
-    set_priced(s.pivot_row, leaving, s.move[leaving] != 0)
+    swap_variables(s, slot, entering, leaves_at)
+    s.basic_value[slot] = value
     error = update(s.factor, slot, entering, s.column)
     s.needs_reinversion = (
         not error <= UPDATE_ERROR
         or s.factor.update_count >= s.update_limit
         or reinversion_due(s.factor)
     )
-    s.basis_hash ^= _key(entering) ^ _key(leaving)
-    s.iterations += 1
-    s.work += 200
-    s.fresh = False
 
 
 @kernel

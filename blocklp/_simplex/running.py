@@ -10,24 +10,29 @@ from numpy.typing import NDArray
 from blocklp._control import SLICE, Control, Estimate, Steps
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
+from blocklp._simplex.linked.turns import Turns
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import DUAL_PHASE_1, Simplex
 from blocklp._simplex.values import write_values
 
 
-def run_slice(simplex: Simplex, control: Control) -> int:
+def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) -> int:
     """Pivot to an outcome, or until it is time to look at the limits, which gives PAUSED."""
     pivots, work = simplex.iterations, total_work(simplex)
     simplex.iteration_limit = pivots + control.pivots_left
-    outcome = run(simplex, SLICE)
+    outcome = run(simplex, SLICE) if turns is None else turns.run(SLICE)
     control.count(simplex.iterations - pivots)
     control.work += total_work(simplex) - work
     return outcome
 
 
-def drive(simplex: Simplex, control: Control, estimate: Estimate | None = None) -> Steps[int]:
+def drive(
+    simplex: Simplex, control: Control, estimate: Estimate | None = None, turns: Turns | None = None
+) -> Steps[int]:
     """Run to an outcome. PAUSED means that `control` asked for a stop."""
-    while (outcome := run_slice(simplex, control)) == PAUSED and not control.should_stop(estimate):
+    while (outcome := run_slice(simplex, control, turns)) == PAUSED:
+        if control.should_stop(estimate):
+            break
         yield
     return outcome
 

@@ -51,6 +51,15 @@ def set_merit(tournament: Tournament, member: int, merit: float) -> None:
 
 
 @inline
+def expect_run(tournament: Tournament, first: int, end: int) -> None:
+    """Announce that the merits of these members were written directly."""
+    for group in range(first >> SHIFT, ((end - 1) >> SHIFT) + 1):
+        tournament.stale[tournament.stale_count] = group
+        tournament.stale_count += tournament.is_stale[group] == 0
+        tournament.is_stale[group] = 1
+
+
+@inline
 def _largest(values: Floats) -> float:
     largest = 0.0
     for value in values:

@@ -13,7 +13,6 @@ from blocklp._engine import Engine
 from blocklp._lp import Vertex
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, PAUSED
-from blocklp._simplex.running import run_slice
 from blocklp._starts.lane import Lane
 from blocklp._starts.pace import Pace
 from blocklp._structure.hierarchy import Hierarchy
@@ -108,7 +107,7 @@ class Start(ABC):
         self.pace = Pace(self.lane)
         with self.lane.phase("simplex"):
             # The planner may change the engine, for one with another factor, at any yield.
-            while (outcome := run_slice(self.engine.simplex, self.lane)) == PAUSED:
+            while (outcome := self.engine.run_slice(self.lane)) == PAUSED:
                 if self.lane.should_stop(self.engine.figures):
                     break
                 simplex = self.engine.simplex

@@ -24,9 +24,11 @@ class PlainStart(Start):
         expected_work: float,
         hierarchy: Hierarchy | None = None,
         by_block: bool = False,
+        patience: float = 0.0,
     ) -> None:
         super().__init__(reduced, control, expected_work)
         self._hierarchy, self._by_block = hierarchy, by_block
+        self._patience = patience  # the work before the dual may go by block
         method = "primal" if control.options.method == "primal" else "dual"
         self.name = f"{method} simplex on {'the hierarchy' if hierarchy else 'one sparse block'}"
 
@@ -41,6 +43,8 @@ class PlainStart(Start):
         engine = self.new_engine(self._hierarchy)
         simplex, arranged, blocks = engine.simplex, engine.arranged, engine.arranged.hierarchy
         engine.crash()
+        if engine.turns is not None:
+            engine.turns.not_before = self._patience
         if blocks is None or not (self._by_block and can_price_by_block(simplex)):
             return None
         self.name = "primal simplex priced by block"

@@ -14,6 +14,8 @@ class WarmStart(Start):
     def __init__(self, engine: Engine, control: Control) -> None:
         super().__init__(Reduced(engine.lp, engine.lp, engine.hierarchy), control, 0.0)
         self.engine = engine
+        if engine.turns is not None:
+            engine.turns.is_warm = True
 
     def work_to_optimum(self) -> float:
         return 0.0

@@ -1,0 +1,169 @@
+"""Which columns are links, and the blocks that are left without them."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from blocklp._factor.basis import new_block_factor, new_factor
+from blocklp._jit import kernel
+from blocklp._simplex.linked.pinned_rows import BENCH, PinnedRows
+from blocklp._simplex.linked.state import NOWHERE, STRETCH, Linked
+from blocklp._simplex.tournament import new_tournament
+from blocklp._sparse import Matrix, as_matrix, new_vector
+from blocklp._structure.hierarchy import Hierarchy
+
+GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to visit, but has more links
+GROUP_LINKS = 8
+LONG_ROW, LONG_ROW_MEANS = 200, 20  # entries, and times the mean; a shorter row is cheap to price
+MOST_LONG_ROWS = 16  # each adds a link to its group
+SPARES_BEYOND = 2  # one for each long row; with more, fewer borrowed links are sent back
+TABLE_ROOM = 24  # entries of T, or of the pinned rows, for each of [A, -I]; more admits more links
+# The flat LU's solves and reinversions grow with the whole model, and the hierarchy's do not.
+LEAST_NESTED_ROWS, LARGEST_SHARE = 10_000, 0.1
+
+
+def new_linked(
+    columns: Matrix, links: NDArray[np.int32], blocks: Hierarchy | None
+) -> Linked | None:
+    """`links` has the longest first. Those at its end are left out if T would be too large."""
+    size, end = (columns.width, columns.line_count), columns.start[columns.line_count]
+    matrix = sp.csc_array((columns.value[:end], columns.index[:end], columns.start), size)
+    while len(links):
+        local = _emptied(matrix, links)
+        long_rows = _long_rows(local)
+        spares = len(long_rows) + SPARES_BEYOND * bool(len(long_rows))
+        group = _groups(local, len(links) + spares)
+        lists = _links_by_group(matrix[:, links], long_rows, spares, group)
+        entries = np.bincount(group) * np.diff(lists.indptr)
+        seats = np.diff(_first_seats(local, group)).max() * lists.shape[1]
+        if max(entries.sum(), seats) <= min(TABLE_ROOM * matrix.nnz, np.iinfo(np.int32).max):
+            return _allocate(local, links, long_rows, group, lists, blocks)
+        links = links[: len(links) // 2]
+    return None
+
+
+def _emptied(matrix: sp.csc_array, links: NDArray[np.int32]) -> sp.csc_array:
+    lengths, is_kept = np.diff(matrix.indptr), np.ones(matrix.shape[1], bool)
+    is_kept[links] = False
+    kept, start = is_kept.repeat(lengths), np.r_[0, (lengths * is_kept).cumsum()]
+    return sp.csc_array((matrix.data[kept], matrix.indices[kept], start), matrix.shape)
+
+
+def _groups(local: sp.csc_array, link_count: int) -> NDArray[np.int64]:
+    """Of the rows, and then of the links."""
+    rows = local.shape[0]
+    first_rows = local.indices[local.indptr[:-1].repeat(np.diff(local.indptr))]
+    ties = sp.coo_array((np.ones(local.nnz, bool), (first_rows, local.indices)), (rows, rows))
+    block = connected_components(ties, directed=False)[1]
+    sizes = np.bincount(block)
+    group = np.unique((sizes.cumsum() - sizes) // GROUP_ROWS, return_inverse=True)[1]
+    return np.r_[group[block], group[-1] + 1 + np.arange(link_count) // GROUP_LINKS]
+
+
+def _long_rows(local: sp.csc_array) -> NDArray[np.int64]:
+    lengths = np.bincount(local.indices)
+    rows = np.flatnonzero(lengths >= max(LONG_ROW, LONG_ROW_MEANS * lengths.mean()))
+    return rows[np.argsort(-lengths[rows], kind="stable")[:MOST_LONG_ROWS]]
+
+
+def _links_by_group(
+    link_columns: sp.csc_array, long_rows: NDArray[np.int64], spares: int, group: NDArray[np.int64]
+) -> sp.csr_array:
+    rows, count = link_columns.shape
+    ends = long_rows.repeat(spares), np.tile(np.arange(spares), len(long_rows))
+    spare_columns = sp.csc_array((np.ones(len(ends[0])), ends), (rows, spares))
+    columns = sp.hstack((link_columns, spare_columns))
+    entries = sp.vstack((columns, sp.eye_array(count + spares)), format="coo")
+    return sp.csr_array((np.ones(entries.nnz), (group[entries.row], entries.col)))
+
+
+def _allocate(
+    local: sp.csc_array,
+    links: NDArray[np.int32],
+    long_rows: NDArray[np.int64],
+    group: NDArray[np.int64],
+    lists: sp.csr_array,
+    blocks: Hierarchy | None,
+) -> Linked:
+    (rows, variables), count, places = local.shape, lists.shape[1], len(group)
+    sizes, order = np.bincount(group), np.argsort(group, kind="stable")
+    group_start, rank = np.r_[0, sizes.cumsum()], np.empty(places, np.int32)
+    rank[order] = np.arange(places)
+    table_start = np.r_[0, (sizes * np.diff(lists.indptr)).cumsum()]
+    is_first = (np.arange(places) - group_start[group[order]]) % STRETCH == 0
+    linked = Linked(
+        first_spare=len(links),
+        is_long=np.zeros(variables, np.int8),
+        columns=as_matrix(local),
+        row_rank=rank,
+        group_start=group_start.astype(np.int32),
+        group_links=as_matrix(lists),
+        table_start=table_start.astype(np.int32),
+        table=np.zeros(table_start[-1]),
+        marks=np.zeros(places * -(-np.diff(lists.indptr).max() // 64), np.int64),
+        stretch_start=np.r_[np.flatnonzero(is_first), places].astype(np.int32),
+        visited_at=np.zeros(is_first.sum(), np.int32),
+        group=group[order].astype(np.int32),
+        place_of=np.full(variables, NOWHERE, np.int32),
+        inverse=np.zeros(count * count),
+        rows=_pinned_rows(local, count, group),
+    )
+    for dtype, length, names in (
+        (np.int32, places, ("variable", "pin")),
+        (np.float64, places, ("base", "estimate", "lower", "upper", "entries")),
+        (np.float64, places, ("edge_weight", "border_weight")),
+        (np.int32, count, ("pinned", "moved_at")),
+        (np.float64, count, ("shift",)),
+    ):
+        for name in names:
+            setattr(linked, name, np.zeros(length, dtype))
+    linked.is_long[variables - rows + long_rows] = True
+    linked.variable[rows : rows + len(links)] = links
+    if blocks is None or rows < LEAST_NESTED_ROWS or sizes.max() > LARGEST_SHARE * rows:
+        linked.factor = new_factor(linked, linked.columns, False)
+    else:
+        linked.factor = new_block_factor(linked, linked.columns, blocks)
+    _add_scratch(linked)
+    return linked
+
+
+def _first_seats(local: sp.csc_array, group: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A group has as many variables outside the local basis as it has columns."""
+    start = local.indptr[: local.shape[1] - local.shape[0] + 1]
+    first_rows = local.indices[start[:-1][np.diff(start) > 0]]
+    seats = np.bincount(group[first_rows], minlength=group[-1] + 1)
+    return np.r_[0, (-(-seats // BENCH) * BENCH).cumsum()]
+
+
+def _pinned_rows(local: sp.csc_array, pins: int, group: NDArray[np.int64]) -> PinnedRows:
+    first_seat, variables = _first_seats(local, group), local.shape[1]
+    width, seats = int(np.diff(first_seat).max()), first_seat[-1]
+    return PinnedRows(
+        bench=BENCH,
+        width=width,
+        entries=np.zeros(pins * width),
+        is_filled=np.zeros(pins * width // BENCH, np.int8),
+        group=np.zeros(pins, np.int32),
+        first_seat=first_seat.astype(np.int32),
+        seat_count=np.zeros(len(first_seat) - 1, np.int32),
+        variable=np.zeros(seats, np.int32),
+        reduced_cost=np.zeros(seats),
+        move=np.zeros(seats),
+        total=np.zeros(seats),
+        seat_of=np.zeros(variables, np.int32),
+        is_active=np.zeros(seats // BENCH, np.int8),
+        active=np.zeros(seats // BENCH + 1, np.int32),
+        local_variable=np.zeros(width + 1, np.int32),
+        local_entry=np.zeros(width + 1),
+    )
+
+
+@kernel
+def _add_scratch(linked: Linked) -> None:
+    count = len(linked.pinned)
+    linked.mix, linked.unsettled = new_vector(linked, count), new_vector(linked, count)
+    linked.on_pins, linked.on_links = new_vector(linked, count), new_vector(linked, count)
+    linked.leaving = new_tournament(linked, len(linked.variable))

@@ -1,0 +1,154 @@
+"""Lets the dual simplex by block take over from the general loop, where its pivots are cheaper."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocklp._simplex.driver import run
+from blocklp._simplex.exchange import FINISHED, solve_column, total_work
+from blocklp._simplex.outcome import PAUSED
+from blocklp._simplex.state import AUTO, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_2, Simplex
+from blocklp._simplex.tournament import winner
+from blocklp._simplex.values import dual_infeasibility
+from blocklp._structure.hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    from blocklp._simplex.linked.state import Linked
+
+STINT = 10  # of the general loop, in work for each entry of [A, -I]; longer ones measure better
+LEAST_STINT = 2_000_000  # a shorter run would not repay loading the other loop
+CHANGE = 15  # stints that a change of loops costs, there and back
+TRIAL = 10  # the loop runs for this many times the work of entering it, before it is judged
+DEAR_PIVOT = 8_000  # work; a pivot by block costs about this much at the least
+DEAR_PRIMAL_PIVOT = 100_000  # the dual needs several pivots for each of the primal
+PRIMAL_PIVOTS_PER_FAULT, PRIMAL_ENTRY_WORK = 10, 20  # the second for each entry of the column
+EXTRA_PIVOTS = 1.5  # by block, for each of the general loop, whose choice is better informed
+
+
+class Turns:
+    """`run` stands in for the driver's. The general loop begins each run, and gives its verdict."""
+
+    def __init__(self, simplex: Simplex, links: NDArray[np.int32], blocks: Hierarchy | None):
+        self._simplex, self._links, self._blocks = simplex, links, blocks
+        self._linked: Linked | None = None
+        self._stint = max(LEAST_STINT, STINT * len(simplex.columns.index))
+        self._paused_at: tuple[int, int] | None = None  # the stage and pivots, inside the loop
+        self._general_pivot = self._own_pivot = 0.0  # work, as last measured in each loop
+        self._retry_at = 0.0  # the simplex's work, at which the loop is tried even if it was dearer
+        self._primal_work, self._setbacks, self._has_boxes = 0, 0, False
+        self.not_before = 0.0  # the simplex's work, up to which the general loop goes on
+        self.is_warm = False  # the basis was optimal for other costs
+        self.pivots = 0  # by block
+
+    def run(self, allowance: int) -> int:
+        simplex = self._simplex
+        goal = total_work(simplex) + allowance
+        if self._paused_at != (simplex.stage, simplex.iterations):
+            self._paused_at = None
+        while True:
+            left = max(goal - total_work(simplex), 0)
+            if self._paused_at is not None:
+                self._run_by_block(left)
+            elif (outcome := self._run_general(min(left, self._stint))) != PAUSED:
+                return outcome
+            if total_work(simplex) >= goal or simplex.iterations >= simplex.iteration_limit:
+                return PAUSED
+
+    def _run_general(self, allowance: int) -> int:
+        simplex = self._simplex
+        if simplex.stage < DUAL_PHASE_1:
+            self._primal_work, self._setbacks, self._has_boxes = 0, 0, False
+            if (outcome := run(simplex, 0)) != PAUSED:
+                return outcome
+            self._consider_boxes(0, self._first_primal_pivot())
+        if self._paused_at is not None:
+            return PAUSED
+        pivots, work = simplex.iterations, total_work(simplex)
+        outcome = run(simplex, allowance)
+        pivots, work = simplex.iterations - pivots, total_work(simplex) - work
+        if outcome != PAUSED or work < allowance or total_work(simplex) < self.not_before:
+            return outcome
+        self._general_pivot = work / max(pivots, 1)
+        if simplex.stage > DUAL_PHASE_2:
+            self._consider_boxes(work, self._general_pivot)
+        elif self._looks_cheaper():
+            self._enter()
+        return outcome
+
+    def _looks_cheaper(self) -> bool:
+        is_recent = total_work(self._simplex) < self._retry_at
+        return self._general_pivot > max(DEAR_PIVOT, is_recent * EXTRA_PIVOTS * self._own_pivot)
+
+    @property
+    def _may_box(self) -> bool:
+        simplex = self._simplex
+        is_first = (simplex.stage, simplex.passes, simplex.method) == (PRIMAL_PHASE_2, 1, AUTO)
+        return self.is_warm and is_first and not simplex.by_block
+
+    def _first_primal_pivot(self) -> float:
+        """Its work is foreseen, since a few such pivots can make thousands of variables attract."""
+        simplex = self._simplex
+        if not self._may_box or (entering := winner(simplex.entering)) < 0:
+            return 0.0
+        solve_column(simplex, entering)
+        return PRIMAL_ENTRY_WORK * simplex.column.count
+
+    def _consider_boxes(self, work: int, pivot_work: float) -> None:
+        self._primal_work += work
+        if not self._may_box or pivot_work < DEAR_PRIMAL_PIVOT:
+            return
+        to_come = PRIMAL_PIVOTS_PER_FAULT * dual_infeasibility(self._simplex) * pivot_work
+        if self._primal_work + to_come > CHANGE * self._stint:
+            from blocklp._simplex.linked.boxes import start_in_boxes
+
+            start_in_boxes(self._simplex)
+            self.is_warm, self._has_boxes, self._general_pivot = False, True, pivot_work
+            self._enter()
+
+    def _enter(self) -> None:
+        from blocklp._simplex.linked.layout import new_linked
+        from blocklp._simplex.linked.passage import enter
+
+        simplex = self._simplex
+        self._linked = self._linked or new_linked(simplex.columns, self._links, self._blocks)
+        if self._linked is None:
+            self.not_before = math.inf
+        elif enter(simplex, self._linked):
+            self._paused_at = simplex.stage, simplex.iterations
+        else:
+            self._hold_off()
+
+    def _run_by_block(self, allowance: int) -> None:
+        from blocklp._simplex.linked.loop import run_linked
+        from blocklp._simplex.linked.passage import leave
+
+        simplex, linked = self._simplex, self._linked
+        assert linked is not None
+        pivots, work = simplex.iterations, total_work(simplex)
+        has_boxes = self._has_boxes and (simplex.passes, simplex.stage) == (1, DUAL_PHASE_2)
+        step = run_linked(simplex, linked, allowance, has_boxes)
+        pivots, work = simplex.iterations - pivots, total_work(simplex) - work
+        self.pivots += pivots
+        is_trial_over = total_work(simplex) - linked.entered_at > TRIAL * linked.entry_work
+        self._own_pivot = work / max(pivots, 1)
+        is_dearer = EXTRA_PIVOTS * self._own_pivot > self._general_pivot and not has_boxes
+        if step == PAUSED and not (is_dearer and is_trial_over and 2 * work > self._stint):
+            self._paused_at = simplex.stage, simplex.iterations
+            return
+        leave(simplex)
+        self._paused_at = None
+        if step == PAUSED:
+            self._retry_at = 2.0 * total_work(simplex)
+        elif step != FINISHED and not is_trial_over:
+            self._hold_off()
+        else:
+            self._setbacks = 0
+
+    def _hold_off(self) -> None:
+        """The numbers failed at once, so the general loop goes on, for ever longer."""
+        wait = self._stint * (4.0 ** min(self._setbacks, 20) - 1)
+        self.not_before, self._setbacks = total_work(self._simplex) + wait, self._setbacks + 1

@@ -1,0 +1,120 @@
+"""Choosing the leaving variable, from estimates of the values that visits keep fresh.
+
+A move of the links changes every value, so `estimate` follows only changes inside blocks. Visits
+go round and work out one stretch of places at a time. A likely place is then appraised exactly.
+"""
+
+from __future__ import annotations
+
+from blocklp._jit import inline, kernel, lowest_bit
+from blocklp._simplex.linked.border import find_mix
+from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
+from blocklp._simplex.state import Simplex
+from blocklp._simplex.tournament import expect_run, set_merit, winner
+
+# The work of choosing, as shares of the pivot's own. More would save pivots, but cost more in each.
+VISITS, APPRAISALS = 0.5, 1.0
+BORDER = 3.0  # the pinned rows overlap, and pivots that move the links undo others' work
+HOPE = 0.1  # an old border weight is trusted this far, so that a place once dear is tried again
+
+
+@inline
+def _merit(value: float, lower: float, upper: float, weight: float, tolerance: float) -> float:
+    amount = lower - value if lower - value > value - upper else value - upper
+    return amount * amount / weight if amount > tolerance else 0.0
+
+
+@inline
+def rate(s: Simplex, linked: Linked, place: int) -> float:
+    weight, value = s.edge_weight[place] + linked.border_weight[place], linked.estimate[place]
+    merit = _merit(value, linked.lower[place], linked.upper[place], weight, s.primal_tolerance)
+    set_merit(linked.leaving, place, merit)
+    return merit
+
+
+@kernel
+def visit(s: Simplex, linked: Linked, stretch: int) -> None:
+    first, end = linked.stretch_start[stretch], linked.stretch_start[stretch + 1]
+    values, base = linked.estimate[first:end], linked.base[first:]
+    for k in range(len(values)):
+        values[k] = base[k]
+    at, stride = table_row(linked, first)
+    terms, links = 8, link_list(linked, linked.group[first])
+    for word in range((len(links) + 63) >> 6):
+        marks, all_marks = 0, linked.marks[word * len(linked.base) + first :]
+        for k in range(len(values)):
+            marks |= all_marks[k]
+        while marks:
+            line = 64 * word + lowest_bit(marks)
+            marks &= marks - 1
+            shift, entries = linked.shift[links[line]], linked.table[at + line * stride :]
+            if shift != 0.0:
+                terms += 1
+                for k in range(len(values)):
+                    values[k] -= shift * entries[k]
+    lower, upper, merit = linked.lower[first:], linked.upper[first:], linked.leaving.merit[first:]
+    own, border, tolerance = s.edge_weight[first:], linked.border_weight[first:], s.primal_tolerance
+    for k in range(len(values)):
+        merit[k] = _merit(values[k], lower[k], upper[k], own[k] + HOPE * border[k], tolerance)
+    expect_run(linked.leaving, first, end)
+    linked.visited_at[stretch] = linked.move_count
+    s.work += 20 + terms * len(values) // 4
+
+
+@inline
+def _is_current(s: Simplex, linked: Linked, stretch: int) -> bool:
+    for link in link_list(linked, linked.group[linked.stretch_start[stretch]]):
+        s.work += 1
+        if linked.moved_at[link] > linked.visited_at[stretch]:
+            return False
+    linked.visited_at[stretch] = linked.move_count
+    return True
+
+
+@kernel
+def _go_round(s: Simplex, linked: Linked, work: float) -> bool:
+    """Make at least one visit. False if every estimate is current."""
+    goal, count, has_visited = s.work + work, len(linked.visited_at), False
+    while not (has_visited and s.work >= goal):
+        stretch = (linked.last_stretch + 1) % count
+        if linked.visited_at[stretch] == linked.move_count:
+            break
+        linked.last_stretch = stretch
+        if not _is_current(s, linked, stretch):
+            visit(s, linked, stretch)
+            has_visited = True
+    return has_visited
+
+
+@kernel
+def _appraise(s: Simplex, linked: Linked, place: int) -> float:
+    """The merit by the exact value. The pinned rows of the inverse are taken to be orthogonal."""
+    value = linked.estimate[place] = value_at(linked, place)
+    s.work += 100
+    if not linked.lower[place] <= value <= linked.upper[place]:
+        find_mix(s, linked, place)
+        mix, weight = linked.mix, 0.0
+        for pin in mix.index[: mix.count]:
+            weight += mix.value[pin] * mix.value[pin] * s.edge_weight[linked.pinned[pin]]
+        linked.border_weight[place] = BORDER * weight
+        s.work += mix.count
+    return rate(s, linked, place)
+
+
+@kernel
+def choose_leaving(s: Simplex, linked: Linked) -> int:
+    """NOWHERE if all places are within their bounds."""
+    best, best_merit = NOWHERE, 0.0
+    while best == NOWHERE:
+        has_visited = _go_round(s, linked, VISITS * linked.pivot_work)
+        goal = s.work + APPRAISALS * linked.pivot_work + 1
+        while s.work < goal or (best == NOWHERE and not has_visited):
+            place = winner(linked.leaving)
+            if place < 0 or linked.leaving.merit[place] <= best_merit:
+                break
+            merit = _appraise(s, linked, place)
+            if merit > best_merit:
+                best, best_merit = place, merit
+        if not has_visited:
+            break
+    return best
