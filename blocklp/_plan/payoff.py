@@ -40,7 +40,7 @@ def pays(matrix: csc_array, hierarchy: Hierarchy) -> bool:
     chance = sizes / sizes.sum()
     is_special = np.isin(hierarchy.tag[is_end], (NARROW, TRANSPORT, TWO_COMPONENT))
     own_cost = rows[is_end] * np.where(is_special, SPECIAL_COST, 1.0)
-    above = _sums_along_paths(hierarchy, _border_sizes(matrix, hierarchy))[is_end]
+    above = hierarchy.sums_along_paths(_border_sizes(matrix, hierarchy))[is_end]
     if chance[is_special].sum() >= NEARLY_ALL:
         cost = own_cost + OVER_SPECIAL * above
     else:
@@ -59,12 +59,3 @@ def _border_sizes(matrix: csc_array, hierarchy: Hierarchy) -> np.ndarray:
         is_linking[entries.col[hierarchy.row_home[entries.row] > homes[entries.col]]] = True
         sizes += np.bincount(homes[is_linking], minlength=hierarchy.block_count)
     return sizes
-
-
-def _sums_along_paths(hierarchy: Hierarchy, values: np.ndarray) -> np.ndarray:
-    """Each block's value plus its ancestors', by pointer doubling."""
-    sums, above = values.copy(), hierarchy.parent.copy()
-    while (climbing := np.flatnonzero(above >= 0)).size:
-        sums[climbing] += sums[above[climbing]]
-        above[climbing] = above[above[climbing]]
-    return sums

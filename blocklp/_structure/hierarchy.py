@@ -72,6 +72,14 @@ class Hierarchy:
         """How many columns are at home in each block."""
         return np.bincount(self.col_home, minlength=self.block_count)
 
+    def sums_along_paths(self, values: np.ndarray) -> np.ndarray:
+        """Each block's value plus its ancestors', by pointer doubling."""
+        sums, above = values.copy(), self.parent.copy()
+        while (climbing := np.flatnonzero(above >= 0)).size:
+            sums[climbing] += sums[above[climbing]]
+            above[climbing] = above[above[climbing]]
+        return sums
+
     def without_empty(self, block: int) -> Hierarchy:
         """The hierarchy less one block, which has no rows, columns or children."""
         kept = np.arange(self.block_count) != block

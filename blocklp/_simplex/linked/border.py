@@ -24,10 +24,11 @@ def _list_clear_of_noise(vector: Vector) -> None:
 
 
 @kernel
-def find_mix(s: Simplex, linked: Linked, place: int) -> None:
-    """How the place follows each pinned one, through the links."""
+def _sum_mix(s: Simplex, linked: Linked, place: int) -> bool:
+    """Leaves `mix` unlisted. False if it is all zero."""
     count, mix = len(linked.pinned), linked.mix.value
-    clear(linked.mix)
+    mix.fill(0.0)
+    linked.mix.count = 0
     at, stride = table_row(linked, place)
     terms, links = 0, link_list(linked, linked.group[place])
     for word in range((len(links) + 63) >> 6):
@@ -39,9 +40,29 @@ def find_mix(s: Simplex, linked: Linked, place: int) -> None:
             terms += 1
             for pin in range(count):
                 mix[pin] += entry * row[pin]
-    if terms:
+    s.work += (terms + 1) * count // 4
+    return terms > 0
+
+
+@kernel
+def find_mix(s: Simplex, linked: Linked, place: int) -> None:
+    """How the place follows each pinned one, through the links."""
+    if _sum_mix(s, linked, place):
         _list_clear_of_noise(linked.mix)
-        s.work += (terms + 2) * count // 4
+
+
+@kernel
+def weigh_mix(s: Simplex, linked: Linked, place: int) -> float:
+    """The pinned rows' share of the place's edge weight, if they were orthogonal. Spoils `mix`."""
+    mix, weights, even, odd = linked.mix.value, linked.pin_weight, 0.0, 0.0
+    if _sum_mix(s, linked, place):
+        for pin in range(1, len(mix), 2):  # two chains, since each sum waits for the one before
+            even += mix[pin - 1] * mix[pin - 1] * weights[pin - 1]
+            odd += mix[pin] * mix[pin] * weights[pin]
+        if len(mix) % 2:
+            even += mix[len(mix) - 1] ** 2 * weights[len(mix) - 1]
+        s.work += len(mix) // 2
+    return even + odd
 
 
 @kernel

@@ -28,7 +28,7 @@ LEAST_NESTED_ROWS, LARGEST_SHARE = 10_000, 0.1
 def new_linked(
     columns: Matrix, links: NDArray[np.int32], blocks: Hierarchy | None
 ) -> Linked | None:
-    """`links` has the longest first. Those at its end are left out if T would be too large."""
+    """`links` has the most useful first. Those at its end are left out if T would be too large."""
     size, end = (columns.width, columns.line_count), columns.start[columns.line_count]
     matrix = sp.csc_array((columns.value[:end], columns.index[:end], columns.start), size)
     while len(links):
@@ -116,7 +116,7 @@ def _allocate(
         (np.float64, places, ("base", "estimate", "lower", "upper", "entries")),
         (np.float64, places, ("edge_weight", "border_weight")),
         (np.int32, count, ("pinned", "moved_at")),
-        (np.float64, count, ("shift",)),
+        (np.float64, count, ("shift", "pin_weight")),
     ):
         for name in names:
             setattr(linked, name, np.zeros(length, dtype))

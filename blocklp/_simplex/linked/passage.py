@@ -189,8 +189,10 @@ def _find_pinned_rows(s: Simplex, linked: Linked) -> None:
 @kernel
 def rebase(s: Simplex, linked: Linked) -> None:
     """Visit all places, and count the shift from here: a long one would magnify errors in T."""
+    began = s.work
     for stretch in range(len(linked.visited_at)):
         visit(s, linked, stretch)
+    linked.lap_work = s.work - began
     for place, value in enumerate(linked.estimate):
         linked.base[place] = value
     linked.shift.fill(0.0)

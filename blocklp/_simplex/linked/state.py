@@ -55,6 +55,7 @@ class Linked(Struct):
     pinned: Ints
     inverse: Floats  # of W: for each link, its entries by pin
     shift: Floats
+    pin_weight: Floats
     rows: PinnedRows
     moved_at: Ints  # by link: `move_count` at its last move
     move_count: int
@@ -65,6 +66,7 @@ class Linked(Struct):
 
     entries: Floats  # the entering column's local solve, packed
     pivot_work: float  # running mean, without the visits
+    lap_work: int  # of a visit to every stretch
     must_reinvert: bool
     is_in_doubt: bool
     entered_at: int

@@ -7,15 +7,16 @@ go round and work out one stretch of places at a time. A likely place is then ap
 from __future__ import annotations
 
 from blocklp._jit import inline, kernel, lowest_bit
-from blocklp._simplex.linked.border import find_mix
+from blocklp._simplex.linked.border import weigh_mix
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
 # The work of choosing, as shares of the pivot's own. More would save pivots, but cost more in each.
-VISITS, APPRAISALS = 0.5, 1.0
-BORDER = 3.0  # the pinned rows overlap, and pivots that move the links undo others' work
-HOPE = 0.1  # an old border weight is trusted this far, so that a place once dear is tried again
+FEWEST_VISITS, MOST_VISITS, APPRAISALS = 0.2, 0.6, 1.0
+LAP = 25  # pivots in which the visits try to go round; fresher estimates gain little
+BORDER = 5.0  # the pinned rows overlap, and pivots that move the links undo others' work
+HOPE = 0.02  # an old border weight is trusted this far, so that a place once dear is tried again
 
 
 @inline
@@ -88,25 +89,24 @@ def _go_round(s: Simplex, linked: Linked, work: float) -> bool:
 
 @kernel
 def _appraise(s: Simplex, linked: Linked, place: int) -> float:
-    """The merit by the exact value. The pinned rows of the inverse are taken to be orthogonal."""
+    """The merit by the exact value, and by the border as it is now."""
     value = linked.estimate[place] = value_at(linked, place)
     s.work += 100
     if not linked.lower[place] <= value <= linked.upper[place]:
-        find_mix(s, linked, place)
-        mix, weight = linked.mix, 0.0
-        for pin in mix.index[: mix.count]:
-            weight += mix.value[pin] * mix.value[pin] * s.edge_weight[linked.pinned[pin]]
-        linked.border_weight[place] = BORDER * weight
-        s.work += mix.count
+        linked.border_weight[place] = BORDER * weigh_mix(s, linked, place)
     return rate(s, linked, place)
 
 
 @kernel
 def choose_leaving(s: Simplex, linked: Linked) -> int:
     """NOWHERE if all places are within their bounds."""
+    for pin, place in enumerate(linked.pinned):
+        linked.pin_weight[pin] = s.edge_weight[place]
+    visits = max(linked.lap_work / LAP, FEWEST_VISITS * linked.pivot_work)
+    visits = min(visits, MOST_VISITS * linked.pivot_work)
     best, best_merit = NOWHERE, 0.0
     while best == NOWHERE:
-        has_visited = _go_round(s, linked, VISITS * linked.pivot_work)
+        has_visited = _go_round(s, linked, visits)
         goal = s.work + APPRAISALS * linked.pivot_work + 1
         while s.work < goal or (best == NOWHERE and not has_visited):
             place = winner(linked.leaving)
