@@ -54,7 +54,7 @@ class Engine:
         """For an LP with linking columns, whose dual simplex may go by block."""
         blocks = self.arranged.hierarchy if self.simplex.factor.is_nested else None
         links = choose_links(self.arranged.columns, blocks)
-        return Turns(self.simplex, links, blocks) if len(links) else None
+        return Turns(self.simplex, links) if len(links) else None
 
     def configure(self, options: Options) -> None:
         self.simplex.method = METHODS[options.method]

@@ -11,7 +11,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
-from blocklp._simplex.linked import layout, turns
+from blocklp._simplex.linked import blocks, layout, turns
 from blocklp._simplex.linked.links import choose_links
 from blocklp._simplex.linked.loop import run_linked
 from blocklp._simplex.linked.passage import enter, leave
@@ -40,8 +40,8 @@ def mixed_lp(seed, monkeypatch, solvable=True):
     monkeypatch.setattr(layout, "LONG_ROW", rng.choice([4, 7, 200]))
     monkeypatch.setattr(layout, "LONG_ROW_MEANS", 0)
     monkeypatch.setattr(layout, "MOST_LONG_ROWS", rng.integers(1, 4))
-    monkeypatch.setattr(layout, "LEAST_NESTED_ROWS", rng.choice([0, 1000]))
-    monkeypatch.setattr(layout, "LARGEST_SHARE", 1)
+    monkeypatch.setattr(blocks, "LEAST_NESTED_ROWS", rng.choice([0, 1000]))
+    monkeypatch.setattr(blocks, "LARGEST_SHARE", 1)
     hierarchy = random_hierarchy(rng, rng.integers(6, 30))
     A = random_matrix(rng, hierarchy, rng.choice([0.2, 0.5]))
     x, ties = rng.integers(-3, 6, A.shape[1]).astype(float), rng.choice([0, 0.3])
@@ -54,14 +54,14 @@ def mixed_lp(seed, monkeypatch, solvable=True):
 
 
 def linking_columns(engine):
-    blocks, lengths = engine.arranged.hierarchy, np.diff(engine.arranged.columns.start)
-    links = np.flatnonzero(blocks.has_child[PLUS][blocks.col_home])
+    tree, lengths = engine.arranged.hierarchy, np.diff(engine.arranged.columns.start)
+    links = np.flatnonzero(tree.has_child[PLUS][tree.col_home])
     return links[lengths[links] > 0].astype(np.int32)
 
 
 def by_block(lp, hierarchy, options=DUAL):
     engine = Engine(lp, hierarchy, options)
-    engine.turns = turns.Turns(engine.simplex, linking_columns(engine), engine.arranged.hierarchy)
+    engine.turns = turns.Turns(engine.simplex, linking_columns(engine))
     return engine
 
 
@@ -91,7 +91,7 @@ def test_each_pivot_keeps_the_true_values_and_prices(monkeypatch):
         s, columns = engine.simplex, engine.arranged.columns
         engine.begin()
         s.iteration_limit = seed % 4 * 4
-        linked = layout.new_linked(columns, linking_columns(engine), engine.arranged.hierarchy)
+        linked = layout.new_linked(columns, linking_columns(engine))
         if run(s, 10**9) != PAUSED or linked is None:
             continue
         leave(s)

@@ -1,33 +1,28 @@
-"""Which columns are links, and the blocks that are left without them."""
+"""Laying out the places, seats and tables for a choice of links."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
-from blocklp._factor.basis import new_block_factor, new_factor
 from blocklp._jit import kernel
+from blocklp._simplex.linked.blocks import find_groups, new_local_factor
 from blocklp._simplex.linked.pinned_rows import BENCH, PinnedRows
 from blocklp._simplex.linked.state import NOWHERE, STRETCH, Linked
 from blocklp._simplex.tournament import new_tournament
 from blocklp._sparse import Matrix, as_matrix, new_vector
-from blocklp._structure.hierarchy import Hierarchy
 
 GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to visit, but has more links
 GROUP_LINKS = 8
 LONG_ROW, LONG_ROW_MEANS = 200, 20  # entries, and times the mean; a shorter row is cheap to price
 MOST_LONG_ROWS = 16  # each adds a link to its group
 SPARES_BEYOND = 2  # one for each long row; with more, fewer borrowed links are sent back
-TABLE_ROOM = 24  # entries of T, or of the pinned rows, for each of [A, -I]; more admits more links
-# The flat LU's solves and reinversions grow with the whole model, and the hierarchy's do not.
-LEAST_NESTED_ROWS, LARGEST_SHARE = 10_000, 0.1
+# Entries of T, or of the pinned rows: for each of [A, -I], and in all. More would admit more links.
+TABLE_ROOM, LARGEST_TABLE = 20, 1 << 25
 
 
-def new_linked(
-    columns: Matrix, links: NDArray[np.int32], blocks: Hierarchy | None
-) -> Linked | None:
+def new_linked(columns: Matrix, links: NDArray[np.int32]) -> Linked | None:
     """`links` has the most useful first. Those at its end are left out if T would be too large."""
     size, end = (columns.width, columns.line_count), columns.start[columns.line_count]
     matrix = sp.csc_array((columns.value[:end], columns.index[:end], columns.start), size)
@@ -35,12 +30,15 @@ def new_linked(
         local = _emptied(matrix, links)
         long_rows = _long_rows(local)
         spares = len(long_rows) + SPARES_BEYOND * bool(len(long_rows))
-        group = _groups(local, len(links) + spares)
+        group, col_group = find_groups(as_matrix(local), long_rows[:0], GROUP_ROWS)
+        group = np.r_[group, group.max() + 1 + np.arange(len(links) + spares) // GROUP_LINKS]
+        # A group has as many variables outside the local basis as it has columns.
+        seats = -(-np.bincount(col_group + 1, minlength=group[-1] + 2)[1:] // BENCH) * BENCH
         lists = _links_by_group(matrix[:, links], long_rows, spares, group)
         entries = np.bincount(group) * np.diff(lists.indptr)
-        seats = np.diff(_first_seats(local, group)).max() * lists.shape[1]
-        if max(entries.sum(), seats) <= min(TABLE_ROOM * matrix.nnz, np.iinfo(np.int32).max):
-            return _allocate(local, links, long_rows, group, lists, blocks)
+        largest = max(entries.sum(), seats.max() * lists.shape[1])
+        if largest <= min(TABLE_ROOM * matrix.nnz, LARGEST_TABLE):
+            return _allocate(local, links, long_rows, group, lists, seats)
         links = links[: len(links) // 2]
     return None
 
@@ -50,17 +48,6 @@ def _emptied(matrix: sp.csc_array, links: NDArray[np.int32]) -> sp.csc_array:
     is_kept[links] = False
     kept, start = is_kept.repeat(lengths), np.r_[0, (lengths * is_kept).cumsum()]
     return sp.csc_array((matrix.data[kept], matrix.indices[kept], start), matrix.shape)
-
-
-def _groups(local: sp.csc_array, link_count: int) -> NDArray[np.int64]:
-    """Of the rows, and then of the links."""
-    rows = local.shape[0]
-    first_rows = local.indices[local.indptr[:-1].repeat(np.diff(local.indptr))]
-    ties = sp.coo_array((np.ones(local.nnz, bool), (first_rows, local.indices)), (rows, rows))
-    block = connected_components(ties, directed=False)[1]
-    sizes = np.bincount(block)
-    group = np.unique((sizes.cumsum() - sizes) // GROUP_ROWS, return_inverse=True)[1]
-    return np.r_[group[block], group[-1] + 1 + np.arange(link_count) // GROUP_LINKS]
 
 
 def _long_rows(local: sp.csc_array) -> NDArray[np.int64]:
@@ -86,7 +73,7 @@ def _allocate(
     long_rows: NDArray[np.int64],
     group: NDArray[np.int64],
     lists: sp.csr_array,
-    blocks: Hierarchy | None,
+    seats: NDArray[np.int64],
 ) -> Linked:
     (rows, variables), count, places = local.shape, lists.shape[1], len(group)
     sizes, order = np.bincount(group), np.argsort(group, kind="stable")
@@ -109,7 +96,7 @@ def _allocate(
         group=group[order].astype(np.int32),
         place_of=np.full(variables, NOWHERE, np.int32),
         inverse=np.zeros(count * count),
-        rows=_pinned_rows(local, count, group),
+        rows=_pinned_rows(variables, count, np.r_[0, seats.cumsum()]),
     )
     for dtype, length, names in (
         (np.int32, places, ("variable", "pin")),
@@ -122,24 +109,12 @@ def _allocate(
             setattr(linked, name, np.zeros(length, dtype))
     linked.is_long[variables - rows + long_rows] = True
     linked.variable[rows : rows + len(links)] = links
-    if blocks is None or rows < LEAST_NESTED_ROWS or sizes.max() > LARGEST_SHARE * rows:
-        linked.factor = new_factor(linked, linked.columns, False)
-    else:
-        linked.factor = new_block_factor(linked, linked.columns, blocks)
+    linked.factor = new_local_factor(linked, linked.columns, long_rows)
     _add_scratch(linked)
     return linked
 
 
-def _first_seats(local: sp.csc_array, group: NDArray[np.int64]) -> NDArray[np.int64]:
-    """A group has as many variables outside the local basis as it has columns."""
-    start = local.indptr[: local.shape[1] - local.shape[0] + 1]
-    first_rows = local.indices[start[:-1][np.diff(start) > 0]]
-    seats = np.bincount(group[first_rows], minlength=group[-1] + 1)
-    return np.r_[0, (-(-seats // BENCH) * BENCH).cumsum()]
-
-
-def _pinned_rows(local: sp.csc_array, pins: int, group: NDArray[np.int64]) -> PinnedRows:
-    first_seat, variables = _first_seats(local, group), local.shape[1]
+def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> PinnedRows:
     width, seats = int(np.diff(first_seat).max()), first_seat[-1]
     return PinnedRows(
         bench=BENCH,

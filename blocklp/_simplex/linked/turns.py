@@ -14,7 +14,6 @@ from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import AUTO, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_2, Simplex
 from blocklp._simplex.tournament import winner
 from blocklp._simplex.values import dual_infeasibility
-from blocklp._structure.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
     from blocklp._simplex.linked.state import Linked
@@ -32,8 +31,8 @@ EXTRA_PIVOTS = 1.5  # by block, for each of the general loop, whose choice is be
 class Turns:
     """`run` stands in for the driver's. The general loop begins each run, and gives its verdict."""
 
-    def __init__(self, simplex: Simplex, links: NDArray[np.int32], blocks: Hierarchy | None):
-        self._simplex, self._links, self._blocks = simplex, links, blocks
+    def __init__(self, simplex: Simplex, links: NDArray[np.int32]) -> None:
+        self._simplex, self._links = simplex, links
         self._linked: Linked | None = None
         self._stint = max(LEAST_STINT, STINT * len(simplex.columns.index))
         self._paused_at: tuple[int, int] | None = None  # the stage and pivots, inside the loop
@@ -67,12 +66,15 @@ class Turns:
             self._consider_boxes(0, self._first_primal_pivot())
         if self._paused_at is not None:
             return PAUSED
-        pivots, work = simplex.iterations, total_work(simplex)
+        stage, pivots, work = simplex.stage, simplex.iterations, total_work(simplex)
+        reinverting = simplex.factor.reinversion_work
         outcome = run(simplex, allowance)
         pivots, work = simplex.iterations - pivots, total_work(simplex) - work
-        if outcome != PAUSED or work < allowance or total_work(simplex) < self.not_before:
+        reinverting = simplex.factor.reinversion_work - reinverting
+        is_sample = outcome == PAUSED and simplex.stage == stage and 0 < allowance <= work
+        if not (is_sample and pivots) or total_work(simplex) < self.not_before:
             return outcome
-        self._general_pivot = work / max(pivots, 1)
+        self._general_pivot = max(work - reinverting, 0) / pivots
         if simplex.stage > DUAL_PHASE_2:
             self._consider_boxes(work, self._general_pivot)
         elif self._looks_cheaper():
@@ -114,7 +116,7 @@ class Turns:
         from blocklp._simplex.linked.passage import enter
 
         simplex = self._simplex
-        self._linked = self._linked or new_linked(simplex.columns, self._links, self._blocks)
+        self._linked = self._linked or new_linked(simplex.columns, self._links)
         if self._linked is None:
             self.not_before = math.inf
         elif enter(simplex, self._linked):
@@ -147,6 +149,8 @@ class Turns:
             self._hold_off()
         else:
             self._setbacks = 0
+            if step != FINISHED and pivots:
+                self._enter()  # on fresh numbers, with the same local basis and weights
 
     def _hold_off(self) -> None:
         """The numbers failed at once, so the general loop goes on, for ever longer."""
