@@ -16,7 +16,9 @@ from blocklp._simplex.tournament import expect_run, set_merit, winner
 FEWEST_VISITS, MOST_VISITS, APPRAISALS = 0.2, 0.6, 1.0
 LAP = 25  # pivots in which the visits try to go round; fresher estimates gain little
 BORDER = 5.0  # the pinned rows overlap, and pivots that move the links undo others' work
-HOPE = 0.02  # an old border weight is trusted this far, so that a place once dear is tried again
+# An old border weight is trusted this far, and fades by this at each visit. Otherwise a place that
+# was once dear would never be appraised again.
+HOPE, FADING = 0.08, 0.8
 
 
 @inline
@@ -57,6 +59,8 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
     own, border, tolerance = s.edge_weight[first:], linked.border_weight[first:], s.primal_tolerance
     for k in range(len(values)):
         merit[k] = _merit(values[k], lower[k], upper[k], own[k] + HOPE * border[k], tolerance)
+    for k in range(len(values)):
+        border[k] *= FADING
     expect_run(linked.leaving, first, end)
     linked.visited_at[stretch] = linked.move_count
     s.work += 20 + terms * len(values) // 4
