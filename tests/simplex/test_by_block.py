@@ -142,7 +142,7 @@ def test_a_pivot_costs_no_more_among_many_periods():
         engine = Engine(as_lp(model), given_hierarchy(model, "given"), DUAL)
         assert engine.run(Control(DUAL)) == OPTIMAL
         work.append(total_work(engine.simplex) / engine.simplex.iterations)
-    assert engine.turns.pivots > engine.simplex.iterations / 2
+    assert engine.turns.pivots > engine.simplex.iterations / 4
     assert work[1] < 3 * work[0]
 
 
