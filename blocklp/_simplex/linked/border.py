@@ -10,6 +10,7 @@ from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row,
 from blocklp._simplex.state import Simplex
 from blocklp._sparse import Vector, accumulate, clear
 
+DRIFT = 1e-6  # the share of an error that may be left after settling it
 SETTLED = 1e-3  # in tolerances; a smaller error of a pinned place is not worth moving the links
 
 
@@ -148,3 +149,9 @@ def settle(s: Simplex, linked: Linked) -> None:
         for link in linked.on_links.index[: linked.on_links.count]:
             linked.shift[link] += linked.on_links.value[link]
             linked.moved_at[link] = linked.move_count
+        # Nothing else would show that the inverse no longer belongs to T.
+        place, moved = linked.pinned[errors.index[0]], 0.0
+        for pin in errors.index[: errors.count]:
+            moved = max(moved, abs(errors.value[pin]))
+        error = value_at(linked, place) - s.value[linked.variable[place]]
+        linked.is_in_doubt |= not abs(error) <= DRIFT * moved + 10.0 * s.primal_tolerance

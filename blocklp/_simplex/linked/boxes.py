@@ -8,23 +8,31 @@ from __future__ import annotations
 
 import math
 
-from blocklp._jit import kernel
+from blocklp._jit import Ints, inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.driver import refresh
 from blocklp._simplex.dual import start_dual
 from blocklp._simplex.linked.border import settle, show_bounds
 from blocklp._simplex.linked.local import move_nonbasic, spread_moves
-from blocklp._simplex.linked.state import Linked
+from blocklp._simplex.linked.state import LINK, Linked, value_at
 from blocklp._simplex.state import CHOOSING, EITHER, UP, Simplex, attraction
 from blocklp._sparse import clear
 
 FIRST_WIDTH = 4e-3  # of a typical basic value; a wider box overshoots, a narrower one takes rounds
+LINK_SHARE = 0.03  # of a link's value. Without a box, one early pivot can throw it far out
 GROWTH = 4.0
 WIDEST = 1e10  # beyond this the primal simplex is to look for a ray
 
 
+@inline
+def _box_basic(s: Simplex, variable: int, value: float, reach: float) -> None:
+    slot = s.slot_of[variable]
+    s.lower[variable] = s.basic_lower[slot] = max(s.true_lower[variable], value - reach)
+    s.upper[variable] = s.basic_upper[slot] = min(s.true_upper[variable], value + reach)
+
+
 @kernel
-def start_in_boxes(s: Simplex) -> None:
+def start_in_boxes(s: Simplex, links: Ints) -> None:
     if not s.fresh:
         s.stage = CHOOSING
         refresh(s)
@@ -44,6 +52,10 @@ def start_in_boxes(s: Simplex) -> None:
             s.upper[variable] = min(s.upper[variable], value + width)
         else:
             s.lower[variable] = max(s.lower[variable], value - width)
+    for variable in links:
+        if s.status[variable] == BASIC:
+            value = s.basic_value[s.slot_of[variable]]
+            _box_basic(s, variable, value, max(LINK_SHARE * abs(value), width))
     s.bounds_changed, s.expects_short_run = True, False
     start_dual(s)
 
@@ -61,9 +73,10 @@ def widen_boxes(s: Simplex, linked: Linked) -> bool:
         status, step = s.status[variable], (GROWTH - 1.0) * (upper - lower)
         s.lower[variable], s.upper[variable] = true_lower, true_upper
         if status == BASIC:
-            slot = s.slot_of[variable]
-            s.basic_lower[slot], s.basic_upper[slot] = true_lower, true_upper
-            show_bounds(s, linked, linked.place_of[variable])
+            place = linked.place_of[variable]
+            reach = 0.5 * (upper - lower) if linked.kind[variable] == LINK else math.inf
+            _box_basic(s, variable, value_at(linked, place), reach)
+            show_bounds(s, linked, place)
         elif status == AT_UPPER and upper < true_upper:
             s.lower[variable], s.upper[variable] = lower, min(upper + step, true_upper)
         elif status == AT_LOWER and lower > true_lower:

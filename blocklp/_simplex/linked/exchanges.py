@@ -19,7 +19,15 @@ from blocklp._simplex.linked.border import (
 from blocklp._simplex.linked.local import exchange_locally, pack_column
 from blocklp._simplex.linked.pinned_rows import NO_SEAT, NOISE, give_seat, set_entry, store
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
-from blocklp._simplex.linked.state import NOWHERE, Linked, group_of, link_list, put_entry, value_at
+from blocklp._simplex.linked.state import (
+    LONG,
+    NOWHERE,
+    Linked,
+    group_of,
+    link_list,
+    put_entry,
+    value_at,
+)
 from blocklp._simplex.linked.visits import rate
 from blocklp._simplex.state import Simplex
 
@@ -44,7 +52,7 @@ def pin_place(s: Simplex, linked: Linked, pin: int, place: int) -> None:
 
 @inline
 def _is_long(linked: Linked, place: int) -> bool:
-    return linked.is_long[linked.variable[place]] != 0
+    return linked.kind[linked.variable[place]] == LONG
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from blocklp._jit import kernel
 from blocklp._simplex.linked.blocks import find_groups, new_local_factor
 from blocklp._simplex.linked.pinned_rows import BENCH, PinnedRows
-from blocklp._simplex.linked.state import NOWHERE, STRETCH, Linked
+from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, SHORT, STRETCH, Linked
 from blocklp._simplex.tournament import new_tournament
 from blocklp._sparse import Matrix, as_matrix, new_vector
 
@@ -83,7 +83,8 @@ def _allocate(
     is_first = (np.arange(places) - group_start[group[order]]) % STRETCH == 0
     linked = Linked(
         first_spare=len(links),
-        is_long=np.zeros(variables, np.int8),
+        long_logicals=(variables - rows + long_rows).astype(np.int32),
+        kind=np.full(variables, SHORT, np.int8),
         columns=as_matrix(local),
         row_rank=rank,
         group_start=group_start.astype(np.int32),
@@ -107,7 +108,7 @@ def _allocate(
     ):
         for name in names:
             setattr(linked, name, np.zeros(length, dtype))
-    linked.is_long[variables - rows + long_rows] = True
+    linked.kind[links], linked.kind[linked.long_logicals] = LINK, LONG
     linked.variable[rows : rows + len(links)] = links
     linked.factor = new_local_factor(linked, linked.columns, long_rows)
     _add_scratch(linked)

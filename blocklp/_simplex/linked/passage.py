@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 
-from blocklp._factor.basis import reinvert, work_done
+from blocklp._factor.basis import work_done
 from blocklp._factor.nested import note_exchange
-from blocklp._jit import Ints, kernel
+from blocklp._jit import kernel
 from blocklp._lp import BASIC
 from blocklp._simplex.dual import make_dual_feasible
 from blocklp._simplex.exchange import renew_factor, solve_column, total_work
+from blocklp._simplex.linked.basis import choose_local_basis
 from blocklp._simplex.linked.border import find_mix, move_pin, show_bounds
 from blocklp._simplex.linked.pinned_rows import NO_SEAT, copy_reduced_costs, drop_small
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
-from blocklp._simplex.linked.state import NOWHERE, Linked, first_rank, put_entry
+from blocklp._simplex.linked.state import NOWHERE, Linked, put_entry
 from blocklp._simplex.linked.visits import visit
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.values import compute_duals
@@ -34,94 +35,25 @@ def swap_factors(s: Simplex, linked: Linked) -> None:
 def enter(s: Simplex, linked: Linked) -> bool:
     """Take over the basis and its values. False if it is too near singular for that."""
     began = total_work(s)
-    if s.factor.update_count > 0:
+    if s.factor.update_count > 0 or s.needs_reinversion:
         leave(s)
+    unseen = work_done(linked.factor)
+    is_regular = choose_local_basis(s, linked)
+    s.work += work_done(linked.factor) - unseen
     swap_factors(s, linked)
-    is_regular = _choose_local_basis(s, linked)
     if is_regular:
         _fill_table(s, linked)
         is_regular = _pin_nonbasic(s, linked)
         _find_pinned_rows(s, linked)
         rebase(s, linked)
     swap_factors(s, linked)
+    _prepare_renewal(s)
+    if not is_regular:
+        linked.is_in_doubt = True
+        leave(s)
     s.work += 20 * s.row_count + len(linked.table) // 4
     linked.entered_at, linked.entry_work = total_work(s), total_work(s) - began
     return is_regular
-
-
-@kernel
-def _choose_local_basis(s: Simplex, linked: Linked) -> bool:
-    """The last one serves again if it has all the basic variables."""
-    basic, spares = (
-        linked.variable[: s.row_count],
-        linked.variable[s.row_count + linked.first_spare :],
-    )
-    is_kept = not linked.is_in_doubt and _places_all_basic(s, linked)
-    linked.is_in_doubt = linked.must_reinvert = False
-    if not is_kept or reinvert(s.factor, basic, True):
-        unsorted = linked.pin[: s.row_count]  # the pins are set afterwards
-        for slot, variable in enumerate(s.basic):
-            unsorted[slot] = variable
-        reinvert(s.factor, unsorted, True)  # the links are empty, and so give way to logicals
-        _free_long_rows(s, linked, unsorted, spares)
-        _sort_by_first_row(s, linked, unsorted)
-        linked.is_in_doubt = reinvert(s.factor, basic, True) > 0
-        s.edge_weight.fill(1.0)
-        linked.border_weight.fill(0.0)
-    for k, variable in enumerate(spares):
-        if variable != NOWHERE and s.status[variable] != BASIC:
-            spares[k] = NOWHERE
-    linked.place_of.fill(NOWHERE)
-    for place, variable in enumerate(linked.variable):
-        if variable != NOWHERE:
-            linked.place_of[variable] = place
-            is_basic = s.status[variable] == BASIC
-            linked.base[place] = (
-                s.basic_value[s.slot_of[variable]] if is_basic else s.value[variable]
-            )
-    return not linked.is_in_doubt and _places_all_basic(s, linked)
-
-
-@kernel
-def _places_all_basic(s: Simplex, linked: Linked) -> bool:
-    count = 0
-    for variable in s.basic:
-        count += linked.place_of[variable] != NOWHERE
-    return count == s.row_count
-
-
-@kernel
-def _free_long_rows(s: Simplex, linked: Linked, basic: Ints, spares: Ints) -> None:
-    """Bring in their logicals. A basic variable that must give way becomes a spare link."""
-    spares.fill(NOWHERE)
-    borrowed = 0
-    for logical in range(s.column_count, s.variable_count):
-        if not linked.is_long[logical] or s.status[logical] == BASIC:
-            continue
-        solve_column(s, logical)
-        best, largest = NOWHERE, LEAST_PIVOT
-        for slot in s.column.index[: s.column.count]:
-            if abs(s.column.value[slot]) > largest and not linked.is_long[basic[slot]]:
-                best, largest = slot, abs(s.column.value[slot])
-        if best != NOWHERE:
-            spares[borrowed], basic[best] = basic[best], logical
-            borrowed += 1
-            reinvert(s.factor, basic, True)
-
-
-@kernel
-def _sort_by_first_row(s: Simplex, linked: Linked, variables: Ints) -> None:
-    """That keeps each group together."""
-    next_place = linked.place_of  # which is set afterwards
-    next_place.fill(0)
-    for variable in variables:
-        next_place[first_rank(s, linked, variable) + 1] += 1
-    for rank in range(s.row_count):
-        next_place[rank + 1] += next_place[rank]
-    for variable in variables:
-        rank = first_rank(s, linked, variable)
-        linked.variable[next_place[rank]] = variable
-        next_place[rank] += 1
 
 
 @kernel
@@ -204,10 +136,15 @@ def publish(s: Simplex, linked: Linked) -> None:
     for place, variable in enumerate(linked.variable):
         if linked.pin[place] == NOWHERE:
             s.basic_value[s.slot_of[variable]] = linked.base[place]
+    copy_reduced_costs(s, linked.rows, False)
+    _prepare_renewal(s)
+
+
+@kernel
+def _prepare_renewal(s: Simplex) -> None:
     for slot in range(s.row_count if s.factor.is_nested else 0):
         if s.factor.nested.basic[slot] != s.basic[slot]:
             note_exchange(s.factor.nested, slot, s.basic[slot])
-    copy_reduced_costs(s, linked.rows, False)
     s.needs_reinversion = True
 
 

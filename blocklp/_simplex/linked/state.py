@@ -18,12 +18,14 @@ from blocklp._simplex.tournament import Tournament
 from blocklp._sparse import Matrix, Vector
 
 NOWHERE = -1
+SHORT, LINK, LONG = range(3)  # a link for good, or the logical of a long row
 STRETCH = 128  # places priced in one visit; more would spread its fixed cost, but see less widely
 
 
 class Linked(Struct):
     first_spare: int  # links from here on are borrowed, or else their variable is NOWHERE
-    is_long: Flags  # by variable: the logical of a long row
+    long_logicals: Ints  # those of the long rows
+    kind: Flags  # by variable
     columns: Matrix  # [A, -I] with the links emptied
     factor: Factor  # of the local basis
     row_rank: Ints  # the rows' order, group by group

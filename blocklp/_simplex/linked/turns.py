@@ -13,7 +13,7 @@ from blocklp._simplex.exchange import FINISHED, solve_column, total_work
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import AUTO, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_2, Simplex
 from blocklp._simplex.tournament import winner
-from blocklp._simplex.values import dual_infeasibility
+from blocklp._simplex.values import dual_infeasibility, primal_infeasibility
 
 if TYPE_CHECKING:
     from blocklp._simplex.linked.state import Linked
@@ -107,7 +107,7 @@ class Turns:
         if self._primal_work + to_come > CHANGE * self._stint:
             from blocklp._simplex.linked.boxes import start_in_boxes
 
-            start_in_boxes(self._simplex)
+            start_in_boxes(self._simplex, self._links)
             self.is_warm, self._has_boxes, self._general_pivot = False, True, pivot_work
             self._enter()
 
@@ -120,7 +120,7 @@ class Turns:
         if self._linked is None:
             self.not_before = math.inf
         elif enter(simplex, self._linked):
-            self._paused_at = simplex.stage, simplex.iterations
+            self._paused_at, simplex.dual_devex = (simplex.stage, simplex.iterations), False
         else:
             self._hold_off()
 
@@ -142,15 +142,15 @@ class Turns:
             self._paused_at = simplex.stage, simplex.iterations
             return
         leave(simplex)
-        self._paused_at = None
+        # The general loop's weights are stale, and finding them anew pays only in a long run.
+        self._paused_at, simplex.dual_devex = None, step != PAUSED and self._setbacks < 2
         if step == PAUSED:
             self._retry_at = 2.0 * total_work(simplex)
-        elif step != FINISHED and not is_trial_over:
-            self._hold_off()
-        else:
+        elif is_trial_over and pivots and primal_infeasibility(simplex)[0]:
             self._setbacks = 0
-            if step != FINISHED and pivots:
-                self._enter()  # on fresh numbers, with the same local basis and weights
+            self._enter()  # on fresh numbers, with the same local basis and weights
+        elif step != FINISHED:
+            self._hold_off()
 
     def _hold_off(self) -> None:
         """The numbers failed at once, so the general loop goes on, for ever longer."""
