@@ -45,7 +45,7 @@ def _attempts(engine: Engine, control: Control) -> Iterator[tuple[Claim, bool]]:
     First without what costs digits; then tighter tolerances; then no scaling and no blocks; then
     each method from the beginning.
     """
-    lp, options = engine.lp, control.options
+    lp, options = engine.lp, replace(control.options, structure="none")
 
     def run(attempt: Engine) -> Claim:
         return claim_by(attempt, attempt.run(control))
@@ -75,7 +75,8 @@ def _attempts(engine: Engine, control: Control) -> Iterator[tuple[Claim, bool]]:
 def _corrected(lp: Lp, vertex: Vertex, control: Control) -> Claim:
     """Solve for the step from a vertex of huge values. Being small, it keeps its digits."""
     below, above = Measured(lp, vertex.x).distances
-    engine = Engine(without_far_bounds(lp.with_bounds(-below, -above)), None, control.options)
+    options = replace(control.options, structure="none")
+    engine = Engine(without_far_bounds(lp.with_bounds(-below, -above)), None, options)
     engine.start_from(vertex.status)
     claim, step = claim_by(engine, engine.run(control)), engine.vertex()
     side = step.status[: len(step.x)]

@@ -20,8 +20,9 @@ from blocklp._solve.job import given_hierarchy
 from blocklp._structure.hierarchy import PLUS
 from blocklp._structure.tags import tagged
 from tests.hierarchies import random_hierarchy, random_matrix
-from tests.random_lps import bounds_and_duals, highs_solve
+from tests.random_lps import bounds_and_duals, hazardous_lp, highs_solve, random_lp
 
+SEEDS = 150
 DUAL = Options(method="dual")
 
 
@@ -123,6 +124,39 @@ def test_new_costs_are_met_in_boxes(eager, monkeypatch):
         assert_agrees(engine)
         pivots += engine.turns.pivots
     assert pivots > 100
+
+
+@pytest.mark.parametrize("make", [random_lp, hazardous_lp])
+def test_any_columns_may_be_links(eager, monkeypatch, make):
+    def every_third(columns, hierarchy):
+        lengths = np.diff(columns.start[: columns.line_count - columns.width + 1])
+        return np.flatnonzero(lengths)[::3].astype(np.int32)
+
+    monkeypatch.setattr("blocklp._engine.choose_links", every_third)
+    monkeypatch.setattr(layout, "LONG_ROW", 4)
+    monkeypatch.setattr(layout, "LONG_ROW_MEANS", 0)
+    for seed in range(SEEDS):
+        model = make(seed)
+        general = blocklp.solve(model, method="dual", structure="none", presolve=False)
+        result = blocklp.solve(model, method="dual", presolve=False)
+        assert result.status == general.status, seed
+        if result.status == "optimal":
+            assert result.objective == pytest.approx(general.objective, rel=1e-6, abs=1e-6), seed
+
+
+def test_a_chain_with_losses_keeps_the_table_small():
+    """Pins at the far end of a leaky store would make T grow like a power of its length."""
+    hours, rng = 300, np.random.default_rng(0)
+    eye, demand = sp.eye_array(hours), rng.uniform(1, 2, hours)
+    store = 0.9 * sp.eye_array(hours, k=-1) - eye
+    sun = np.exp(-np.arange(hours)[:, None] / 1e3) * (np.arange(hours)[:, None] % 150 < 2)
+    A = sp.block_array([[sun + 0.01, store]])
+    model = blocklp.Model(np.r_[1.0, np.zeros(hours)], A, demand, np.inf)
+    engine = Engine(as_lp(model), None, Options(structure="none"))
+    assert engine.run(Control(DUAL)) == OPTIMAL
+    linked = layout.new_linked(engine.arranged.columns, np.zeros(1, np.int32))
+    assert enter(engine.simplex, linked)
+    assert abs(linked.table).max() < 1e3
 
 
 def test_a_stop_inside_the_loop_leaves_a_sound_basis(eager):

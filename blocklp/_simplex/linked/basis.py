@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from blocklp._factor.basis import reinvert, update
-from blocklp._jit import Ints, kernel
+from blocklp._jit import Ints, inline, kernel
 from blocklp._lp import BASIC
 from blocklp._simplex.exchange import solve_column, solve_row
-from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, Linked, first_rank
+from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, Linked, first_rank, group_of
 from blocklp._simplex.state import Simplex
 
 
@@ -57,10 +57,7 @@ def _exchange_links(s: Simplex, linked: Linked, basic: Ints, spares: Ints) -> No
     for k, logical in enumerate(linked.long_logicals):
         if s.status[logical] != BASIC:
             solve_column(s, logical)
-            best, largest = NOWHERE, 0.0
-            for slot in s.column.index[: s.column.count]:
-                if abs(s.column.value[slot]) > largest and linked.kind[basic[slot]] != LONG:
-                    best, largest = slot, abs(s.column.value[slot])
+            best = _slot_for_logical(s, linked, basic, logical)
             if best != NOWHERE:
                 spares[k] = NOWHERE if linked.kind[basic[best]] == LINK else basic[best]
                 solve_row(s, best)
@@ -78,6 +75,19 @@ def _exchange_links(s: Simplex, linked: Linked, basic: Ints, spares: Ints) -> No
                 for k, variable in enumerate(spares):
                     spares[k] = NOWHERE if variable == basic[slot] else variable
     s.factor.update_count, s.needs_reinversion = 0, True  # these are no pivots to go back on
+
+
+@inline
+def _slot_for_logical(s: Simplex, linked: Linked, basic: Ints, logical: int) -> int:
+    """That of a link, or of a short variable in its group, where alone a spare link has room."""
+    best, largest, group = NOWHERE, 0.0, group_of(s, linked, logical)
+    for slot in s.column.index[: s.column.count]:
+        kind, size = linked.kind[basic[slot]], abs(s.column.value[slot])
+        if size <= largest or kind == LONG:
+            continue
+        if kind == LINK or group_of(s, linked, basic[slot]) == group:
+            best, largest = slot, size
+    return best
 
 
 @kernel

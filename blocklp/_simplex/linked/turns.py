@@ -9,9 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._simplex.driver import run
-from blocklp._simplex.exchange import FINISHED, solve_column, total_work
+from blocklp._simplex.exchange import FINISHED, MAX_TROUBLES, solve_column, total_work
 from blocklp._simplex.outcome import PAUSED
-from blocklp._simplex.state import AUTO, DUAL_PHASE_1, DUAL_PHASE_2, PRIMAL_PHASE_2, Simplex
+from blocklp._simplex.state import (
+    AUTO,
+    CHOOSING,
+    DUAL_PHASE_1,
+    DUAL_PHASE_2,
+    PRIMAL_PHASE_2,
+    Simplex,
+)
 from blocklp._simplex.tournament import winner
 from blocklp._simplex.values import dual_infeasibility, primal_infeasibility
 
@@ -47,24 +54,26 @@ class Turns:
         simplex = self._simplex
         goal = total_work(simplex) + allowance
         if self._paused_at != (simplex.stage, simplex.iterations):
-            self._paused_at = None
+            self._paused_at, self._has_boxes = None, False
         while True:
             left = max(goal - total_work(simplex), 0)
             if self._paused_at is not None:
                 self._run_by_block(left)
             elif (outcome := self._run_general(min(left, self._stint))) != PAUSED:
                 return outcome
+            if self._has_boxes and self._paused_at is None:
+                simplex.stage, self._has_boxes = CHOOSING, False  # no verdict may rest on a box
             if total_work(simplex) >= goal or simplex.iterations >= simplex.iteration_limit:
                 return PAUSED
 
     def _run_general(self, allowance: int) -> int:
         simplex = self._simplex
         if simplex.stage < DUAL_PHASE_1:
-            self._primal_work, self._setbacks, self._has_boxes = 0, 0, False
+            self._primal_work = self._setbacks = 0
             if (outcome := run(simplex, 0)) != PAUSED:
                 return outcome
             self._consider_boxes(0, self._first_primal_pivot())
-        if self._paused_at is not None:
+        if self._has_boxes:
             return PAUSED
         stage, pivots, work = simplex.stage, simplex.iterations, total_work(simplex)
         reinverting = simplex.factor.reinversion_work
@@ -131,7 +140,7 @@ class Turns:
         simplex, linked = self._simplex, self._linked
         assert linked is not None
         pivots, work = simplex.iterations, total_work(simplex)
-        has_boxes = self._has_boxes and (simplex.passes, simplex.stage) == (1, DUAL_PHASE_2)
+        has_boxes = self._has_boxes and simplex.stage == DUAL_PHASE_2
         step = run_linked(simplex, linked, allowance, has_boxes)
         pivots, work = simplex.iterations - pivots, total_work(simplex) - work
         self.pivots += pivots
@@ -144,9 +153,10 @@ class Turns:
         leave(simplex)
         # The general loop's weights are stale, and finding them anew pays only in a long run.
         self._paused_at, simplex.dual_devex = None, step != PAUSED and self._setbacks < 2
+        is_sound = (is_trial_over or has_boxes) and pivots and simplex.troubles < MAX_TROUBLES // 2
         if step == PAUSED:
             self._retry_at = 2.0 * total_work(simplex)
-        elif is_trial_over and pivots and primal_infeasibility(simplex)[0]:
+        elif is_sound and primal_infeasibility(simplex)[0]:
             self._setbacks = 0
             self._enter()  # on fresh numbers, with the same local basis and weights
         elif step != FINISHED:
