@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -93,6 +96,7 @@ def _allocate(
         table=np.zeros(table_start[-1]),
         marks=np.zeros(places * -(-np.diff(lists.indptr).max() // 64), np.int64),
         stretch_start=np.r_[np.flatnonzero(is_first), places].astype(np.int32),
+        stride=_stride(int(is_first.sum())),
         visited_at=np.zeros(is_first.sum(), np.int32),
         group=group[order].astype(np.int32),
         place_of=np.full(variables, NOWHERE, np.int32),
@@ -113,6 +117,11 @@ def _allocate(
     linked.factor = new_local_factor(linked, linked.columns, long_rows)
     _add_scratch(linked)
     return linked
+
+
+def _stride(count: int) -> int:
+    """Near the golden section, so that a few visits in a row sample all seasons or scenarios."""
+    return next(step for step in itertools.count(int(0.618 * count)) if math.gcd(step, count) == 1)
 
 
 def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> PinnedRows:

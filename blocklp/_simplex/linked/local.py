@@ -126,10 +126,6 @@ def exchange_locally(s: Simplex, linked: Linked, place: int, entering: int, valu
     linked.base[place], linked.estimate[place] = value + step, value + true_step
 
     _update_pinned_rows(s, linked, place, entering, pivot)
-    weight = 0.0
-    for i in s.inverse_row.index[: s.inverse_row.count]:
-        weight += s.inverse_row.value[i] ** 2
-    s.edge_weight[place] = min(weight, 1e100)
     update_weights(s, place)
     linked.place_of[leaving], linked.place_of[entering] = NOWHERE, place
     linked.variable[place] = entering

@@ -29,10 +29,14 @@ SURE_PIVOT = 1e-6  # the ratio test never passes over a larger one
 
 @kernel
 def find_local_row(s: Simplex, linked: Linked, place: int) -> None:
-    """Over the variables without a place. A link has none."""
+    """Over the variables without a place. A link has none. This also gives the exact weight."""
     rows, row, count = linked.rows, s.pivot_row, 0
     if place < s.row_count:
         solve_row(s, place)
+        weight = 0.0
+        for i in s.inverse_row.index[: s.inverse_row.count]:
+            weight += s.inverse_row.value[i] ** 2
+        s.edge_weight[place] = min(max(weight, 1e-12), 1e100)
         price(row, s.inverse_row)
         for k in range(row.count):
             rows.local_variable[count], rows.local_entry[count] = row.index[k], row.value[k]

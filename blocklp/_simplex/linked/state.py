@@ -39,6 +39,7 @@ class Linked(Struct):
     stretch_start: Ints
     visited_at: Ints  # by stretch: `move_count` when it was last found current
     last_stretch: int
+    stride: int  # from one visit to the next
     leaving: Tournament
 
     # By place. The first m are the local basis's slots, and link j has place m + j.

@@ -13,8 +13,9 @@ from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
 # The work of choosing, as shares of the pivot's own. More would save pivots, but cost more in each.
-FEWEST_VISITS, MOST_VISITS, APPRAISALS = 0.2, 0.6, 1.0
-LAP = 25  # pivots in which the visits try to go round; fresher estimates gain little
+FEWEST_VISITS, MOST_VISITS, APPRAISALS = 0.1, 1.2, 0.8
+# Pivots in which the visits try to go round. Among many links, each move makes less go stale.
+LAP, LAP_PER_LINK = 10, 0.33
 BORDER = 5.0  # the pinned rows overlap, and pivots that move the links undo others' work
 # An old border weight is trusted this far, and fades by this at each visit. Otherwise a place that
 # was once dear would never be appraised again.
@@ -81,7 +82,7 @@ def _go_round(s: Simplex, linked: Linked, work: float) -> bool:
     """Make at least one visit. False if every estimate is current."""
     goal, count, has_visited = s.work + work, len(linked.visited_at), False
     while not (has_visited and s.work >= goal):
-        stretch = (linked.last_stretch + 1) % count
+        stretch = (linked.last_stretch + linked.stride) % count
         if linked.visited_at[stretch] == linked.move_count:
             break
         linked.last_stretch = stretch
@@ -106,7 +107,8 @@ def choose_leaving(s: Simplex, linked: Linked) -> int:
     """NOWHERE if all places are within their bounds."""
     for pin, place in enumerate(linked.pinned):
         linked.pin_weight[pin] = s.edge_weight[place]
-    visits = max(linked.lap_work / LAP, FEWEST_VISITS * linked.pivot_work)
+    lap = LAP + LAP_PER_LINK * len(linked.pinned)
+    visits = max(linked.lap_work / lap, FEWEST_VISITS * linked.pivot_work)
     visits = min(visits, MOST_VISITS * linked.pivot_work)
     best, best_merit = NOWHERE, 0.0
     while best == NOWHERE:
