@@ -19,6 +19,7 @@ from blocklp._presolve.far_bounds import (
 )
 from blocklp._solve.claims import NO_OPTIMUM, Answer, cost_unit, is_optimal
 from blocklp._solve.pipeline import run_pipeline
+from blocklp._solve.polishing import with_polished_duals
 from blocklp._structure.hierarchy import Hierarchy
 
 CAREFUL_ROUNDS = 20  # that put back only the bounds that are needed; each costs a reinversion
@@ -102,6 +103,12 @@ def _within_bounds(
         answer = _decided(posed, given, control, _engine_for(posed, answer, control))
     if answer.status == "unbounded" and feasible is not None:
         answer = replace(answer, vertex=feasible, engine=None)
+    if answer.status == "optimal" and answer.vertex is not None:
+        with control.phase("check"):
+            polished = with_polished_duals(lp, answer.vertex)
+            if polished.row_duals is not answer.vertex.row_duals:
+                if is_optimal(lp, polished, control, STRICT, cost_unit(lp)):
+                    answer = replace(answer, vertex=polished)
     return answer if answer.cold_work else replace(answer, cold_work=first.cold_work)
 
 

@@ -91,6 +91,14 @@ def test_noise_times_a_far_bound_is_no_gap():
     assert blocklp.check(model, claimed(model, [1, 0], [1 + 2e-16]))
 
 
+def test_the_duals_rounding_does_not_price_a_far_bound():
+    rng = np.random.default_rng(0)
+    gains = np.eye(20) * rng.uniform(0.9, 1.1, 20) - np.eye(20, k=1)
+    model = Model(np.r_[2e6, rng.random(19)], gains, b := np.eye(20)[-1], b, 0, 1e15)
+    result = blocklp.solve(model)
+    assert (result.reduced_costs >= 0).all() and blocklp.check(model, result)
+
+
 def test_huge_duals_excuse_no_wrong_vertex():
     model = Model([1, 2, 1e15], [[1, 1, 0], [1, 1, 1]], [1, 1], [1, 1])
     assert not blocklp.check(model, claimed(model, [0, 1, 0], [2 - 1e15, 1e15]))
