@@ -61,3 +61,17 @@ def test_expansion_has_a_valid_structure_and_a_binding_cap(hours, regions):
     result = blocklp.solve(model)
     assert result.status == "optimal" and not blocklp.check(model, result).failures
     assert (model.A @ result.x)[0] == pytest.approx(model.row_upper[0]) or hours == 1
+
+
+def test_the_picture_takes_the_fastest_peer_of_each_model():
+    page = """## Suite
+
+| model | blocklp | one | two | speed-up | start |
+|---|---|---|---|---|---|
+| a | 0.5 | over 20 | 4.0 | 8 | plain |
+
+| measure | time |
+|---|---|
+| b | 1 |
+"""
+    assert dots.read_times(page) == {"Suite": [(4.0, 0.5)]}
