@@ -91,7 +91,6 @@ class Race:
         else:
             aside.result()
             due.lane.report()
-            self._review(due)
         self._credit[due] -= due.lane.work
         return leader if self.control.stopped else due if self._has_won(due) else None
 
@@ -112,11 +111,8 @@ class Race:
     def _advance(self, start: Start, work: float) -> None:
         with start.lane.in_front():
             start.advance(work)
-        self._review(start)
-
-    def _review(self, start: Start) -> None:
-        if start.outcome is None and not self.control.stopped:
-            with start.lane.in_front():
+            # A trial takes time and memory, which only the leader is likely to repay.
+            if start is self._leader and start.outcome is None and not self.control.stopped:
                 self._trials.review(start)
 
     def _has_won(self, start: Start) -> bool:
