@@ -1,7 +1,7 @@
 import pytest
 
 import blocklp
-from asv_benchmarks import compare, families
+from asv_benchmarks import compare, dots, families
 from tests.test_examples import EXAMPLES
 
 
