@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, Lp, Vertex
 
 # Leaving out a bound that is needed costs a second run; keeping one that is not costs digits.
 NEAREST = 9e7  # the tolerances still hold beside anything smaller
@@ -75,9 +75,8 @@ def with_broken_bounds(
     return posed.with_bounds(*np.where(needed, true, bounds))
 
 
-def with_priced_bounds(posed: Lp, lp: Lp, vertex: Vertex) -> Lp | None:
-    """`posed` with the bounds of `lp` that a dual points to. So far out, even a tiny one counts."""
-    duals = np.concatenate((lp.cost - lp.matrix.T @ vertex.row_duals, vertex.row_duals))
+def with_priced_bounds(posed: Lp, lp: Lp, duals: NDArray[np.float64]) -> Lp | None:
+    """`posed` with the bounds of `lp` that duals point to. So far out, even a tiny one counts."""
     bounds, true = np.array(posed.bounds()), np.array(lp.bounds())
-    needed = (bounds != true) & np.array([duals > 0, duals < 0]) & (vertex.status != BASIC)
+    needed = (bounds != true) & np.array([duals > 0, duals < 0])
     return posed.with_bounds(*np.where(needed, true, bounds)) if needed.any() else None

@@ -7,10 +7,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._certificates import FORGIVING, STRICT, has_crossed_bounds, primal_error
+from blocklp._certificates import (
+    FORGIVING,
+    STRICT,
+    has_crossed_bounds,
+    primal_error,
+    proves_infeasible,
+)
 from blocklp._control import Control, log
 from blocklp._engine import Engine
-from blocklp._lp import Lp, Vertex
+from blocklp._lp import BASIC, Lp
 from blocklp._plan.blocks import worth_carrying
 from blocklp._presolve.far_bounds import (
     with_broken_bounds,
@@ -89,13 +95,13 @@ def _within_bounds(
 ) -> Answer:
     first = answer = _decided(posed, given, control, warm, cold_work)
     feasible, rounds = None, 0
-    while answer.vertex is not None and answer.status in ("optimal", "unbounded"):
-        if answer.status == "unbounded" and feasible is None:
+    while answer.status in ("optimal", "unbounded", "infeasible"):
+        if answer.status == "unbounded" and feasible is None and answer.vertex is not None:
             # A later ray can start from this point, which still has all its digits.
             is_inside = primal_error(lp, answer.vertex.x) <= control.options.primal_tolerance
             feasible = answer.vertex if is_inside else None
         with control.phase("check"):
-            tighter = _tighter(lp, posed, answer.vertex, answer.ray, rounds, control)
+            tighter = _tighter(lp, posed, answer, rounds, control)
         if tighter is None:
             break
         log.info("putting back far bounds")
@@ -112,21 +118,24 @@ def _within_bounds(
     return answer if answer.cold_work else replace(answer, cold_work=first.cold_work)
 
 
-def _tighter(
-    lp: Lp,
-    posed: Lp,
-    vertex: Vertex,
-    ray: NDArray[np.float64] | None,
-    rounds: int,
-    control: Control,
-) -> Lp | None:
+def _tighter(lp: Lp, posed: Lp, answer: Answer, rounds: int, control: Control) -> Lp | None:
     """`posed` with more of the bounds of `lp`; None if its answer holds for `lp` as it is."""
+    vertex, ray = answer.vertex, answer.ray
+    if answer.status == "infeasible" and ray is not None and not proves_infeasible(lp, ray):
+        return with_priced_bounds(posed, lp, np.r_[-(lp.matrix.T @ ray), ray])
+    if answer.status == "infeasible" or vertex is None:
+        return None
     tighter = with_broken_bounds(posed, lp, vertex, ray, rounds >= CAREFUL_ROUNDS)
     if tighter is not None or ray is not None:
         return tighter
     if is_optimal(lp, vertex, control, FORGIVING if rounds else STRICT, cost_unit(lp)):
         return None
-    return with_priced_bounds(posed, lp, vertex)
+    duals = np.r_[lp.cost - lp.matrix.T @ vertex.row_duals, vertex.row_duals]
+    # The bounds of basic variables come last, since their duals are usually only noise.
+    resting = with_priced_bounds(posed, lp, duals * (vertex.status != BASIC))
+    if resting is not None or is_optimal(lp, vertex, control, FORGIVING, cost_unit(lp)):
+        return resting
+    return with_priced_bounds(posed, lp, duals)
 
 
 def _engine_for(posed: Lp, answer: Answer, control: Control) -> Engine | None:

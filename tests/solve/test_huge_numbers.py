@@ -123,6 +123,11 @@ def test_random_lps_with_huge_numbers_get_the_exact_answer(part, tmp_path):
     assert troubles <= solves / 1000
 
 
+def test_a_proof_that_leans_on_a_far_bound_is_checked_with_it():
+    result = blocklp.solve(model := hazardous_lp(2636), method="interior")
+    assert result.status == "infeasible" and blocklp.check(model, result)
+
+
 def test_netlib_with_far_bounds(shared_data):
     for name in "25fv47", "bnl1", "capri", "perold", "scfxm1", "stair", "tuff":
         model = blocklp.read(shared_data / "netlib" / f"{name}.mps.gz")
