@@ -1,6 +1,6 @@
 """Plot the solve time of each generated family against its size.
 
-python -m asv_benchmarks.scaling docs/images/scaling.png
+python -m asv_benchmarks.scaling scaling.png
 """
 
 from __future__ import annotations
