@@ -38,14 +38,15 @@ def main() -> None:
     arguments = parser.parse_args()
     figure = Figure(figsize=(7.5, 5), layout="constrained")
     axes = figure.subplots()
-    for factor, label in (1, "as fast"), (10, "10 times as fast"):
+    for factor in 1, 10:
         axes.loglog(RANGE, [end / factor for end in RANGE], color="0.6", linewidth=0.8)
-        axes.text(5e-3, 3.2e-3 / factor, label, color="0.4", rotation=45, rotation_mode="anchor")
+    axes.text(RANGE[1] / 2, RANGE[1] / 2, "as fast", color="0.4", ha="right", va="bottom")
+    axes.text(100 * RANGE[0], 10 * RANGE[0], "10 times as fast", color="0.4", va="top")
     suites = read_times(arguments.page.read_text("utf-8"))
     for (suite, points), marker in zip(suites.items(), "osD^vP." * len(suites), strict=False):
         peers, ours = ([max(time, RANGE[0]) for time in side] for side in zip(*points, strict=True))
         axes.scatter(peers, ours, s=24, marker=marker, label=suite, alpha=0.85)
-    axes.set(xlim=RANGE, ylim=RANGE, aspect="equal")
+    axes.set(xlim=RANGE, ylim=RANGE)
     axes.set(xlabel="fastest peer, seconds", ylabel="blocklp, seconds")
     figure.legend(loc="outside right upper", frameon=False)
     figure.savefig(arguments.picture, dpi=100)
