@@ -46,7 +46,7 @@ def test_legacy_bytes_are_read_with_a_warning(path):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(b"abc" * 99)[:-9], "damaged"),
+        (gzip.compress(b"abc" * 99, mtime=0)[:-9], "damaged"),
         (bz2.compress(b"abc")[:20] + b"x" * 30, "damaged"),
         (lzma.compress(b"abc")[:30], "damaged"),
         (b"PK\3\4abc", "zip"),
