@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from blocklp._certificates import (
     FORGIVING,
     Measured,
+    cost_unit,
     has_crossed_bounds,
     is_improving_ray,
     proves_infeasible,
@@ -121,8 +122,7 @@ def _claim_failures(model: Model, result: Any, tolerance: float) -> Iterator[str
     sizes = np.abs(model.c) + magnitudes.T @ np.abs(y)
     if not _agrees(result.reduced_costs, model.c - model.A.T @ y, sizes):
         yield "reduced_costs is not c - A' row_duals"
-    unit = min(1.0, np.abs(model.c).max(initial=0.0)) or 1.0
-    if not (error := point.dual_error(FORGIVING, tolerance, unit)) <= tolerance:
+    if not (error := point.dual_error(FORGIVING, tolerance, cost_unit(lp))) <= tolerance:
         yield f"the duals do not prove x optimal, by a relative {error:.3g}"
 
 

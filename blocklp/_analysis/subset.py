@@ -177,13 +177,12 @@ def _crossed(lp: Lp) -> Sides:
 
 
 def _bounds(lp: Lp) -> NDArray[np.float64]:
-    return np.array([np.r_[lp.col_lower, lp.row_lower], np.r_[lp.col_upper, lp.row_upper]])
+    return np.array(lp.bounds())
 
 
 def _only(lp: Lp, sides: Sides) -> Lp:
     """The LP with every other bound made infinite."""
-    (lower, upper), n = np.where(sides, _bounds(lp), [[-np.inf], [np.inf]]), lp.shape[1]
-    return Lp(lp.cost, lp.matrix, lower[n:], upper[n:], lower[:n], upper[:n])
+    return lp.with_bounds(*np.where(sides, _bounds(lp), [[-np.inf], [np.inf]]))
 
 
 def _part(lp: Lp, sides: Sides) -> tuple[Lp, NDArray[np.int64]]:

@@ -4,6 +4,7 @@ from blocklp._certificates.optimum import (
     FORGIVING,
     STRICT,
     Measured,
+    cost_unit,
     objective_of,
     primal_error,
 )
@@ -13,6 +14,7 @@ __all__ = [
     "FORGIVING",
     "STRICT",
     "Measured",
+    "cost_unit",
     "has_crossed_bounds",
     "is_improving_ray",
     "objective_of",

@@ -33,8 +33,7 @@ class Measured:
     def __init__(self, lp: Lp, x: Array, y: Array | None = None) -> None:
         self.lp, self.x = lp, x
         self.y = np.zeros(lp.shape[0]) if y is None else y
-        self._lower = np.concatenate((lp.col_lower, lp.row_lower))
-        self._upper = np.concatenate((lp.col_upper, lp.row_upper))
+        self._lower, self._upper = lp.bounds()
         self._largest_entry = max(_largest(lp.matrix.data), 1.0)
 
     def is_optimal(self, primal: float, dual: float, relief: float, unit: float = 1.0) -> bool:
@@ -159,6 +158,11 @@ class Measured:
         return _largest(cost[np.where(cost > 0, below[:n], -above[:n]) > 1e-9]) or min(
             _largest(cost), 1.0
         )
+
+
+def cost_unit(lp: Lp) -> float:
+    """What errors in the duals are measured in: 1, unless every cost is smaller."""
+    return min(1.0, _largest(lp.cost)) or 1.0
 
 
 def primal_error(lp: Lp, x: Array) -> float:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._certificates import STRICT, Measured
+from blocklp._certificates import STRICT, Measured, cost_unit
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.noise import without_noise
@@ -47,10 +47,10 @@ class Reduced:
 
     def is_optimal(self, point: Vertex, options: Options) -> bool:
         """Whether a point of `lp` passes the final check, once it is restored."""
-        point, largest = self.restored(point), np.abs(self.original.cost).max(initial=0.0)
+        point = self.restored(point)
         tolerances = options.primal_tolerance, options.dual_tolerance
         measured = Measured(self.original, point.x, point.row_duals)
-        return measured.is_optimal(*tolerances, STRICT, min(1.0, largest) or 1.0)
+        return measured.is_optimal(*tolerances, STRICT, cost_unit(self.original))
 
     def moved_constant(self) -> float:
         """What presolve took out of the objective, found by comparing the two at any one point."""

@@ -92,8 +92,3 @@ def checked(lp: Lp, claim: Claim, control: Control) -> Answer | None:
 def is_optimal(lp: Lp, vertex: Vertex, control: Control, relief: float, unit: float) -> bool:
     tolerances = control.options.primal_tolerance, control.options.dual_tolerance
     return Measured(lp, vertex.x, vertex.row_duals).is_optimal(*tolerances, relief, unit)
-
-
-def cost_unit(lp: Lp) -> float:
-    """That of `blocklp.check`."""
-    return min(1.0, float(np.abs(lp.cost).max(initial=0.0))) or 1.0

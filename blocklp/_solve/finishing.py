@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from blocklp._certificates import FORGIVING, Measured, has_crossed_bounds
+from blocklp._certificates import FORGIVING, Measured, cost_unit, has_crossed_bounds
 from blocklp._control import Control, log
 from blocklp._engine import Engine
 from blocklp._lp import AT_LOWER, AT_UPPER, Lp, Vertex
 from blocklp._presolve.far_bounds import NEAREST, without_far_bounds
 from blocklp._presolve.penalties import with_penalties_held
 from blocklp._simplex.state import DUAL, PRIMAL
-from blocklp._solve.claims import Answer, Claim, checked, claim_by, cost_unit, is_optimal
+from blocklp._solve.claims import Answer, Claim, checked, claim_by, is_optimal
 
 TIGHTEST = 1e-11
 
@@ -56,8 +56,8 @@ def _attempts(engine: Engine, control: Control) -> Iterator[tuple[Claim, bool]]:
         other.run(control)
         engine.start_from(other.vertex().status)
         yield run(engine), False
-    if NEAREST <= np.abs(engine.vertex().x).max(initial=0.0) < np.inf:
-        yield _corrected(lp, engine.vertex(), control), False
+    if _is_huge(vertex := engine.vertex()):
+        yield _corrected(lp, vertex, control), False
     yield run(_tightened(engine, 1e-2)), True
     yield run(_tightened(engine, 1e-2)), True
     unscaled = Engine(lp, None, options, scaled=False)
@@ -68,8 +68,12 @@ def _attempts(engine: Engine, control: Control) -> Iterator[tuple[Claim, bool]]:
         again = _tightened(Engine(lp, None, options), 1e-2)
         again.simplex.method, again.simplex.factor.threshold = method, 0.5
         yield run(again), True
-        if NEAREST <= np.abs(again.vertex().x).max(initial=0.0) < np.inf:
-            yield _corrected(lp, again.vertex(), control), True
+        if _is_huge(vertex := again.vertex()):
+            yield _corrected(lp, vertex, control), True
+
+
+def _is_huge(vertex: Vertex) -> bool:
+    return bool(NEAREST <= np.abs(vertex.x).max(initial=0.0) < np.inf)
 
 
 def _corrected(lp: Lp, vertex: Vertex, control: Control) -> Claim:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from blocklp._certificates import (
     FORGIVING,
     STRICT,
+    cost_unit,
     has_crossed_bounds,
     primal_error,
     proves_infeasible,
@@ -23,7 +24,7 @@ from blocklp._presolve.far_bounds import (
     with_priced_bounds,
     without_far_bounds,
 )
-from blocklp._solve.claims import NO_OPTIMUM, Answer, cost_unit, is_optimal
+from blocklp._solve.claims import NO_OPTIMUM, Answer, is_optimal
 from blocklp._solve.pipeline import run_pipeline
 from blocklp._solve.polishing import with_polished_duals
 from blocklp._structure.hierarchy import Hierarchy

@@ -158,10 +158,9 @@ def _held(lp: Lp, vertex: Vertex, level: float) -> NDArray[np.bool_]:
 
 
 def _fixed(lp: Lp, status: NDArray[np.int8], held: NDArray[np.bool_]) -> Lp:
-    lower, upper = np.r_[lp.col_lower, lp.row_lower], np.r_[lp.col_upper, lp.row_upper]
+    lower, upper = lp.bounds()
     lower[held] = upper[held] = np.where(status[held] == AT_LOWER, lower[held], upper[held])
-    n = lp.shape[1]
-    return Lp(lp.cost, lp.matrix, lower[n:], upper[n:], lower[:n], upper[:n])
+    return lp.with_bounds(lower, upper)
 
 
 def _solve_face(
