@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from blocklp._factor.basis import ftran, ftran_at
+from blocklp._factor.basis import ftran
 from blocklp._jit import inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.dual_ratio import choose_entering
@@ -30,7 +30,6 @@ from blocklp._simplex.state import (
     DUAL_PHASE_1,
     DUAL_PHASE_2,
     EITHER,
-    UP,
     Simplex,
     attraction,
     random_share,
@@ -45,11 +44,17 @@ from blocklp._simplex.values import (
     prepare_pricing,
     refine_primal,
 )
-from blocklp._sparse import accumulate, append, clear
+from blocklp._simplex.weights import (
+    MISJUDGED,
+    estimate_is_due,
+    estimate_weights,
+    exact_weight,
+    update_weights,
+)
+from blocklp._sparse import accumulate, clear
 
 PERTURBATION = 5.0  # in dual tolerances
 FREE_BOX = 1000.0  # phase 1's bound on free variables; large, so that they become basic
-LEAST_WEIGHT = 1e-4
 NEAR_SHARE = 0.01  # of the mean reduced cost
 LOCAL_REACH = 100
 CACHED_ROWS = 1 << 16  # a smaller model stays in the cache anyway, and gains more from the best row
@@ -114,6 +119,7 @@ def perturb_costs(s: Simplex) -> None:
     """Push each nonbasic reduced cost away from zero by a different small amount."""
     size = PERTURBATION * s.dual_tolerance * 2.0 ** min(s.perturbations, 6)
     s.perturbations += 1
+    s.work += 4 * s.variable_count
     s.costs_changed = True
     for variable in range(s.variable_count):
         lower, upper = s.true_lower[variable], s.true_upper[variable]
@@ -140,7 +146,7 @@ def make_dual_feasible(s: Simplex, is_refined: bool) -> None:
             continue
         move = s.move[variable]
         if s.upper[variable] - s.lower[variable] < math.inf:
-            rest_at(s, variable, AT_UPPER if move == UP else AT_LOWER)
+            rest_at(s, variable, AT_UPPER if s.reduced_cost[variable] < 0.0 else AT_LOWER)
         else:
             wanted = 0.0 if move == EITHER else move * s.dual_tolerance * (1.0 + random_share(s))
             s.cost[variable] += wanted - s.reduced_cost[variable]
@@ -149,10 +155,17 @@ def make_dual_feasible(s: Simplex, is_refined: bool) -> None:
         refine_primal(s)
     else:
         compute_primal(s)
+    _rate_all(s)
+    s.work += s.variable_count
+    s.fresh, s.refreshed_at = True, total_work(s)
+
+
+@kernel
+def _rate_all(s: Simplex) -> None:
     expect_changes(s.leaving, s.variable_count + 32)
     for slot in range(s.row_count):
         _rate(s, slot)
-    s.fresh, s.refreshed_at = True, total_work(s)
+    s.work += 2 * s.row_count
 
 
 @inline
@@ -183,6 +196,8 @@ def _pivot(s: Simplex) -> int:
     slot = _choose_leaving(s)
     if slot < 0:
         return FINISHED
+    if not _confirm_leaving(s, slot):
+        return PIVOTED
     above = s.basic_value[slot] > s.basic_upper[slot]
     row = s.pivot_row
     price(row, s.inverse_row)
@@ -218,30 +233,36 @@ def _pivot(s: Simplex) -> int:
     return PIVOTED
 
 
-@kernel
+@inline
 def _choose_leaving(s: Simplex) -> int:
-    """The slot of the steepest edge, with its row of the inverse solved; -1 if all are feasible."""
+    """The slot of the steepest edge, or -1 if all are feasible."""
     # While pivots stay inside blocks their order matters little, so finish one stretch of blocks
     # first: its data stays in the cache, and the next reinversion stays small.
     stay = s.factor.is_nested and s.row_count > CACHED_ROWS and s.recent_reach < LOCAL_REACH
-    while True:
-        slot = winner_near(s.leaving, s.last_slot) if stay else winner(s.leaving)
-        if slot < 0:
-            return slot
-        solve_row(s, slot)
-        believed, weight = s.edge_weight[slot], 0.0
-        for i in s.inverse_row.index[: s.inverse_row.count]:
-            weight += s.inverse_row.value[i] * s.inverse_row.value[i]
-        s.edge_weight[slot] = max(weight, 1e-12) if weight < 1e100 else 1e100
-        if s.dual_devex or believed >= 0.25 * s.edge_weight[slot]:
-            return slot
-        _rate(s, slot)
+    return winner_near(s.leaving, s.last_slot) if stay else winner(s.leaving)
+
+
+@kernel
+def _confirm_leaving(s: Simplex, slot: int) -> bool:
+    """Solve the slot's row of the inverse. False if its true weight calls for a new choice."""
+    began, believed = total_work(s), s.edge_weight[slot]
+    solve_row(s, slot)
+    s.edge_weight[slot] = exact_weight(s)
+    if s.dual_devex or MISJUDGED * believed >= s.edge_weight[slot]:
+        return True
+    _rate(s, slot)
+    s.misjudged_work += total_work(s) - began
+    if estimate_is_due(s):
+        estimate_weights(s)
+        _rate_all(s)
+    return False
 
 
 @kernel
 def _blocked(s: Simplex, slot: int, above: bool) -> int:
     """No variable can mend this row: it proves infeasibility, unless rounding explains it."""
     size = 0.0
+    s.work += s.variable_count + len(s.columns.index)
     for variable in range(s.variable_count):
         if s.value[variable] != 0.0:
             for at in range(s.columns.start[variable], s.columns.start[variable + 1]):
@@ -290,28 +311,3 @@ def _flip_bounds(s: Simplex) -> None:
     for slot in change.index[: change.count]:
         s.basic_value[slot] += change.value[slot]
         _rate(s, slot)
-
-
-@kernel
-def update_weights(s: Simplex, slot: int) -> None:
-    """Steepest edge keeps each row's squared norm exact, for one more solve. Devex bounds it."""
-    column, weights, cross = s.column, s.edge_weight, s.spare
-    pivot = column.value[slot]
-    weight = weights[slot] / (pivot * pivot)
-    if s.dual_devex:
-        for other in column.index[: column.count]:
-            weights[other] = max(weights[other], weight * column.value[other] ** 2)
-    else:
-        clear(cross)
-        for i in s.inverse_row.index[: s.inverse_row.count]:
-            append(cross, i, s.inverse_row.value[i])
-        reach = ftran_at(s.factor, cross, column)
-        twice = 2.0 / pivot
-        for other in column.index[: column.count]:
-            entry = column.value[other]
-            updated = weights[other] + entry * (weight * entry - twice * cross.value[other])
-            weights[other] = max(updated, LEAST_WEIGHT)
-        rest = column.count + s.inverse_row.count + s.pivot_row.count + 50
-        s.costly_edges += 0.002 * ((reach > 20 * rest) - s.costly_edges)
-        s.dual_devex = s.costly_edges > 0.5
-    weights[slot] = max(weight, LEAST_WEIGHT)

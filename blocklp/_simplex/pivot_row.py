@@ -59,6 +59,7 @@ def set_priced(row: PivotRow, variable: int, priced: bool) -> None:
         return
     row.is_priced[variable] = priced
     columns = row.columns
+    row.work += 4 * (columns.start[variable + 1] - columns.start[variable])
     for entry in range(columns.start[variable], columns.start[variable + 1]):
         i, place = columns.index[entry], row.place_of[entry]
         border = row.split[i] if priced else row.split[i] - 1

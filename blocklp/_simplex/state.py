@@ -91,6 +91,7 @@ class Simplex(Struct):
 
     leaving: Tournament
     edge_weight: Floats
+    misjudged_work: int  # of solves for rows whose weights then proved too low
     dual_devex: bool
     costly_edges: float  # running share of pivots whose steepest-edge solve dominated
     flip_count: int

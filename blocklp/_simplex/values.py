@@ -31,6 +31,7 @@ def prepare_pricing(s: Simplex) -> None:
     """The row-wise copy is made only here, since a solve that needs no pivot can do without."""
     if len(s.pivot_row.start) == 0:
         s.pivot_row = new_pivot_row(s, s.columns, s.move)
+        s.work += 4 * len(s.columns.index)
     for variable in range(s.variable_count):
         if s.pivot_row.is_priced[variable] != (s.move[variable] != 0):
             set_priced(s.pivot_row, variable, s.move[variable] != 0)

@@ -7,7 +7,6 @@ import math
 from blocklp._factor.basis import ftran, reinversion_due, update
 from blocklp._jit import kernel, lowest_bit
 from blocklp._lp import AT_LOWER, AT_UPPER
-from blocklp._simplex.dual import update_weights
 from blocklp._simplex.exchange import UPDATE_ERROR
 from blocklp._simplex.linked.border import show_bounds, unsettle
 from blocklp._simplex.linked.pinned_rows import (
@@ -21,6 +20,7 @@ from blocklp._simplex.linked.pinned_rows import (
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
 from blocklp._simplex.linked.visits import rate
 from blocklp._simplex.state import DOWN, Simplex, rest_at
+from blocklp._simplex.weights import update_weights
 from blocklp._sparse import accumulate, clear
 
 

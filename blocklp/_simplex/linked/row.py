@@ -22,6 +22,7 @@ from blocklp._simplex.linked.pinned_rows import (
 from blocklp._simplex.linked.state import NOWHERE, Linked
 from blocklp._simplex.pivot_row import price
 from blocklp._simplex.state import EITHER, Simplex
+from blocklp._simplex.weights import exact_weight
 
 LEAST_PIVOT = 1e-9
 SURE_PIVOT = 1e-6  # the ratio test never passes over a larger one
@@ -33,10 +34,7 @@ def find_local_row(s: Simplex, linked: Linked, place: int) -> None:
     rows, row, count = linked.rows, s.pivot_row, 0
     if place < s.row_count:
         solve_row(s, place)
-        weight = 0.0
-        for i in s.inverse_row.index[: s.inverse_row.count]:
-            weight += s.inverse_row.value[i] ** 2
-        s.edge_weight[place] = min(max(weight, 1e-12), 1e100)
+        s.edge_weight[place] = exact_weight(s)
         price(row, s.inverse_row)
         for k in range(row.count):
             rows.local_variable[count], rows.local_entry[count] = row.index[k], row.value[k]
