@@ -24,6 +24,7 @@ from blocklp._simplex.exchange import (
 )
 from blocklp._simplex.outcome import INFEASIBLE, PAUSED, TROUBLE
 from blocklp._simplex.pivot_row import price
+from blocklp._simplex.sleep import note_step, review_is_due, review_sleep, wake_for_step
 from blocklp._simplex.state import (
     DOWN,
     DUAL,
@@ -198,10 +199,8 @@ def _pivot(s: Simplex) -> int:
         return FINISHED
     if not _confirm_leaving(s, slot):
         return PIVOTED
-    above = s.basic_value[slot] > s.basic_upper[slot]
-    row = s.pivot_row
-    price(row, s.inverse_row)
-    chosen = choose_entering(s, 1.0 if above else -1.0, violation(s, slot))
+    above, row = s.basic_value[slot] > s.basic_upper[slot], s.pivot_row
+    chosen = _choose_column(s, 1.0 if above else -1.0, violation(s, slot))
     if chosen < 0 and s.has_parked:
         return FINISHED
     if chosen < 0:
@@ -216,6 +215,8 @@ def _pivot(s: Simplex) -> int:
         set_merit(s.leaving, slot, 0.0)
         return PIVOTED
     progressed = update_duals(s, slot, entering, by_row, above)
+    if s.sleep.count:
+        note_step(s, -s.reduced_cost[s.basic[slot]])
     _flip_bounds(s)
     update_weights(s, slot)
     step = (s.basic_value[slot] - (s.basic_upper[slot] if above else s.basic_lower[slot])) / pivot
@@ -256,6 +257,24 @@ def _confirm_leaving(s: Simplex, slot: int) -> bool:
         estimate_weights(s)
         _rate_all(s)
     return False
+
+
+@inline
+def _choose_column(s: Simplex, sign: float, infeasibility: float) -> int:
+    """As `choose_entering`, from the row of the inverse."""
+    if review_is_due(s):
+        review_sleep(s)
+    row = s.pivot_row
+    price(row, s.inverse_row)
+    while True:
+        chosen = choose_entering(s, sign, infeasibility)
+        if s.sleep.count == 0:
+            return chosen
+        step = math.inf
+        if chosen >= 0 and not s.wants_longer_step:
+            step = max(sign * s.reduced_cost[row.index[chosen]] / row.value[chosen], 0.0)
+        if not wake_for_step(s, sign * step):
+            return chosen
 
 
 @kernel

@@ -33,8 +33,8 @@ def choose_entering(s: Simplex, sign: float, infeasibility: float) -> int:
         return -1
     passed, slope = _gather(s, 0, count, reach, infeasibility)
     if slope > 0.0 and passed < count:
-        passed = _pass_breakpoints(s, passed, count, reach, slope)
-    largest = 0.0
+        passed, slope = _pass_breakpoints(s, passed, count, reach, slope)
+    s.wants_longer_step, largest = slope > 0.0, 0.0
     for pivot in points.pivot[:passed]:
         largest = max(largest, pivot)
     # Take the longest step that has a good pivot, and the best pivot among its near ties.
@@ -91,8 +91,10 @@ def _gather(s: Simplex, start: int, end: int, reach: float, slope: float) -> tup
 
 
 @kernel
-def _pass_breakpoints(s: Simplex, passed: int, count: int, reach: float, slope: float) -> int:
-    """Go on in order of step while the dual objective rises. Returns the number reached."""
+def _pass_breakpoints(
+    s: Simplex, passed: int, count: int, reach: float, slope: float
+) -> tuple[int, float]:
+    """Go on in order of step while the dual objective rises. Returns as `_gather` does."""
     points, end, far_slope = s.breakpoints, passed, slope
     while far_slope > 0.0 and end < count and reach < math.inf:
         reach = 10.0 * reach + 1e-7
@@ -106,4 +108,4 @@ def _pass_breakpoints(s: Simplex, passed: int, count: int, reach: float, slope: 
         if slope <= 0.0:
             limit = min(limit, points.step[passed] + s.dual_tolerance / points.pivot[passed])
         passed += 1
-    return passed
+    return passed, slope

@@ -19,6 +19,7 @@ class PivotRow(Struct):
     place_of: Ints
     is_priced: Flags
     sums: Vector  # all zero between products
+    entries: int  # that went into it
     count: int
     index: Ints
     value: Floats  # packed: value[k] belongs to index[k]
@@ -99,5 +100,5 @@ def price(row: PivotRow, weights: Vector) -> None:
             index[count], row.value[count] = variable, sums[variable]
             count += abs(sums[variable]) > TINY
             sums[variable] = 0.0
-    row.count = count
+    row.count, row.entries = count, entries
     row.work += 2 * entries + 4 * (count + weights.count)

@@ -24,6 +24,27 @@ SHORTLIST = 16  # candidates taken from one visit to a block
 NO_LIMIT = 1 << 62
 
 
+class Sleep(Struct):
+    """The columns that the dual simplex leaves unpriced; see sleep.py."""
+
+    count: int
+    is_current: bool  # their reduced costs are those of the last sorting, not of a later refresh
+    depth: Floats  # by variable; zero unless it sleeps
+    # By row.
+    drift: Floats  # of its dual, since the last sorting
+    room: Floats  # at most the least depth of its sleepers
+    sleepers: Ints
+    # At the last sorting, and since.
+    awake: int
+    woken: int
+    waking_work: int
+    share: float  # of the columns, that a sorting leaves awake
+    savings: int  # work, less the cost of sorting and waking
+    setbacks: int
+    pricing_seen: int
+    work_seen: int
+
+
 class Simplex(Struct):
     row_count: int
     column_count: int
@@ -88,6 +109,7 @@ class Simplex(Struct):
     spare: Vector
     pivot_row: PivotRow
     breakpoints: Breakpoints
+    sleep: Sleep
 
     leaving: Tournament
     edge_weight: Floats
@@ -95,6 +117,7 @@ class Simplex(Struct):
     dual_devex: bool
     costly_edges: float  # running share of pivots whose steepest-edge solve dominated
     flip_count: int
+    wants_longer_step: bool  # the dual objective still rose at the last breakpoint
     last_slot: int
     recent_reach: float  # running mean of the nonzeros in a pivot's row and column
     expects_short_run: bool  # the basis was optimal before a small edit
@@ -146,6 +169,7 @@ def new_simplex(owner: Struct, columns: Matrix, factor: Factor) -> Simplex:
     s.logged_status = flags(s, s.update_limit)
     s.column, s.inverse_row, s.spare = new_vector(s, m), new_vector(s, m), new_vector(s, m)
     s.pivot_row, s.breakpoints = new(s, PivotRow), new_breakpoints(s, size)
+    s.sleep = new(s, Sleep)
     s.leaving, s.edge_weight = new_tournament(s, m), floats(s, m)
     s.entering, s.devex_weight = new_tournament(s, size), floats(s, size)
     s.is_reference, s.ray = flags(s, size), floats(s, size)

@@ -29,6 +29,7 @@ def apply_bounds(s: Simplex) -> None:
 @kernel
 def prepare_pricing(s: Simplex) -> None:
     """The row-wise copy is made only here, since a solve that needs no pivot can do without."""
+    s.sleep.count = 0
     if len(s.pivot_row.start) == 0:
         s.pivot_row = new_pivot_row(s, s.columns, s.move)
         s.work += 4 * len(s.columns.index)
@@ -74,6 +75,7 @@ def compute_duals(s: Simplex) -> None:
         s.reduced_cost[variable] = s.cost[variable] - dot(s.columns, variable, duals.value)
     for variable in s.basic:
         s.reduced_cost[variable] = 0.0
+    s.sleep.is_current = False
     s.work += s.variable_count + len(s.columns.index)
 
 

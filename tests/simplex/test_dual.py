@@ -8,12 +8,14 @@ from blocklp._engine import Engine
 from blocklp._lp import BASIC
 from blocklp._model import as_lp
 from blocklp._options import Options
+from blocklp._simplex import sleep
 from blocklp._simplex.driver import refresh, run
 from blocklp._simplex.exchange import total_work
-from blocklp._simplex.outcome import OPTIMAL
-from blocklp._simplex.state import DUAL_PHASE_1
+from blocklp._simplex.outcome import OPTIMAL, PAUSED
+from blocklp._simplex.state import DUAL_PHASE_1, EITHER
 from blocklp._simplex.values import dual_infeasibility
 from blocklp._simplex.weights import estimate_weights
+from tests.random_lps import highs_solve
 
 FLAT = Options(method="dual", structure="none")
 
@@ -54,3 +56,45 @@ def test_phase_1_puts_a_free_variable_on_the_side_that_its_cost_asks_for(sign):
     assert simplex.stage == DUAL_PHASE_1
     assert dual_infeasibility(simplex) == 0
     assert sign * simplex.value[0] < 0
+
+
+def wide_lp(seed, rows=40, columns=1500):
+    """Some columns are boxed, and every fourth LP has too little to meet its rows."""
+    rng = np.random.default_rng(seed)
+    A = sp.random_array((rows, columns), density=0.1, rng=rng, format="csc")
+    A.data *= rng.choice([1, 1, 1, -1], A.nnz)
+    upper = np.where(rng.random(columns) < (0.3 if seed % 4 else 1), 0.2, np.inf)
+    demand = rng.uniform(1, 10, rows) * (1 if seed % 4 else 1.5)
+    return blocklp.Model(rng.integers(1, 30, columns), A, demand, demand, 0, upper)
+
+
+def test_no_step_makes_a_sleeping_column_attractive():
+    checked = woken = 0
+    for seed in range(12):
+        engine = Engine(as_lp(wide_lp(seed)), None, FLAT)
+        s, columns = engine.simplex, engine.arranged.columns
+        A = sp.csc_array((columns.value, columns.index, columns.start)).toarray()
+        s.iteration_limit = 1
+        while run(s, 10**9) == PAUSED:
+            prices = s.cost - np.linalg.solve(A[:, s.basic].T, s.cost[s.basic]) @ A
+            is_priced = s.pivot_row.is_priced != 0
+            assert s.reduced_cost[is_priced] == pytest.approx(prices[is_priced], rel=1e-7, abs=1e-6)
+            assert (s.move * prices)[s.move != EITHER].min() > -1e-6
+            checked, woken = checked + (s.sleep.count > 0), woken + (s.sleep.woken > 0)
+            s.iteration_limit += 1
+            if s.iterations % 50 == 49:
+                sleep.wake_all(s)
+    assert checked > 200
+    assert woken > 100
+
+
+def test_wide_lps_agree_with_highs():
+    statuses = set()
+    for seed in range(24):
+        model = wide_lp(seed)
+        result = blocklp.solve(model, method="dual", structure="none", presolve=False)
+        status, objective = highs_solve(model)
+        statuses.add(status)
+        assert result.status == status
+        assert status != "optimal" or result.objective == pytest.approx(objective)
+    assert statuses == {"optimal", "infeasible"}

@@ -16,6 +16,7 @@ from blocklp._simplex.linked.pinned_rows import NO_SEAT, copy_reduced_costs, dro
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
 from blocklp._simplex.linked.state import NOWHERE, Linked, put_entry
 from blocklp._simplex.linked.visits import visit
+from blocklp._simplex.sleep import wake_all
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.values import compute_duals
 from blocklp._sparse import clear
@@ -35,6 +36,8 @@ def swap_factors(s: Simplex, linked: Linked) -> None:
 def enter(s: Simplex, linked: Linked) -> bool:
     """Take over the basis and its values. False if it is too near singular for that."""
     began = total_work(s)
+    if s.sleep.count:
+        wake_all(s)
     if s.factor.update_count > 0 or s.needs_reinversion:
         leave(s)
     unseen = work_done(linked.factor)
