@@ -18,6 +18,7 @@ from blocklp._model import as_lp
 from blocklp._starts.interior.analysis import analyse
 from blocklp._starts.interior.standard import standard_form
 from blocklp._starts.interior.system import System
+from blocklp._team import Team
 
 MODELS = Path(__file__).resolve().parents[2] / "shared" / "data" / "field"
 DENSE_SIZE = 1500  # about the largest front of either model
@@ -48,7 +49,7 @@ class Sparse:
             while True:
                 next(search)
         except StopIteration as end:
-            self.flops, self.system = end.value.tree.flops, System(form, end.value, 1)
+            self.flops, self.system = end.value.tree.flops, System(form, end.value, Team(1))
 
     def track_factor(self, model: str) -> float:
         """Assembly is in the time. Stored zeros are in the flops."""

@@ -11,7 +11,7 @@ import blocklp
 # From the bottom up, as in docs/architecture.md. A layer may import itself and those before it.
 LAYERS = (
     ("_errors", "_version", "_jit", "_sparse", "_lp", "_names"),
-    ("_structure", "_certificates"),
+    ("_team", "_structure", "_certificates"),
     ("_model",),
     ("_factor", "_cholesky"),
     ("_control", "_options", "_result", "_dask"),

@@ -10,10 +10,12 @@ import numpy as np
 
 from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
 from blocklp._cholesky.panels import WIDEST, Panels
-from blocklp._cholesky.solves import BLAS_ENTRIES, solve
-from blocklp._jit import Floats, Ints, Struct, floats, kernel, thread_pool, work_clock
+from blocklp._cholesky.parts import Parts
+from blocklp._cholesky.solves import BLAS_ENTRIES
+from blocklp._jit import Floats, Ints, Struct, floats, kernel
 from blocklp._jit.blas import load_blas, one_blas_thread
 from blocklp._jit.headroom import TO_CALL_BLAS, require
+from blocklp._team import Team
 
 _TASKS, _SMALLEST_TASK, _LARGEST_TASK = 64, 5e5, 2e7  # smaller tasks balance better, but cost calls
 _ROUND = 1e8  # work for each thread between two returns to the caller
@@ -27,12 +29,15 @@ class Factor:
     sign and least size. The terms' places come as rows, and are turned into places in the panels.
     """
 
-    def __init__(self, panels: Panels, terms: Terms, weight: Floats, threads: int) -> None:
+    def __init__(
+        self, panels: Panels, parts: Parts, terms: Terms, weight: Floats, team: Team
+    ) -> None:
         size = len(panels.home)
         self.numbers = Numbers(panels=panels, terms=terms, blas=load_blas(), weight=weight)
         numbers = self.numbers
-        self.shift, numbers.pivot, numbers.bulk, self._scratch = np.ones((4, size))
-        numbers.shift = self.shift
+        self.shift, numbers.pivot, numbers.bulk = np.ones((3, size))
+        numbers.shift, numbers.parts = self.shift, parts
+        numbers.scratch = np.empty(parts.first_slot[-1])
         numbers.values, numbers.noise = np.empty(panels.value_start[-1]), _NOISE
         _place_terms(panels, terms, np.empty(size, np.int32))
         grain = min(max(panels.work.sum() / _TASKS, _SMALLEST_TASK), _LARGEST_TASK)
@@ -40,25 +45,22 @@ class Factor:
         _cut_tasks(Struct(), panels, grain, numbers.task_of)
         self._work = np.bincount(numbers.task_of, panels.work).astype(np.int64).tolist()
         self._begin = np.searchsorted(numbers.task_of, np.arange(len(self._work) + 1)).tolist()
-        self._threads = max(1, min(threads, len(self._work) // 4))
+        self._team, self._threads = team, max(1, min(team.size, len(self._work) // 4))
         self._cursors = [_new_cursor(size) for _ in range(self._threads)]
         # BLAS leaves small matrices to one thread, and asking it to costs more than they do.
         is_large = np.diff(panels.value_start).max(initial=0) >= BLAS_ENTRIES
-        self._one_thread = one_blas_thread if is_large else nullcontext
+        self.one_blas_thread = one_blas_thread if is_large else nullcontext
         self._queue = self._independent_first()
 
     def compute(self) -> Iterator[int]:
         """Yields each task's work. No thread runs, and BLAS is as it was, during a yield."""
         done = np.zeros(len(self._work), np.int8)
         for tasks in self._rounds():
-            with self._one_thread():
-                _Round(self.numbers, self._begin, tasks, done).run(self._cursors)
+            with self.one_blas_thread():
+                if self._threads > 1:
+                    require(TO_CALL_BLAS, self._threads)
+                self._team.run(_Round(self.numbers, self._begin, tasks, done).work, self._cursors)
             yield from (self._work[task] for task in tasks)
-
-    def solve(self, x: Floats) -> None:
-        """Overwrite `x` with the solution."""
-        with self._one_thread():
-            solve(self.numbers, x, self._scratch)
 
     def _independent_first(self) -> list[int]:
         """Whole subtrees wait for nothing, so they go before the tasks above them."""
@@ -90,18 +92,7 @@ class _Round:
         self._changed = threading.Condition()
         self._has_failed = False
 
-    def run(self, cursors: list[Cursor]) -> None:
-        if len(cursors) == 1:
-            self._work(cursors[0])
-            return
-        with thread_pool(len(cursors) - 1, initializer=work_clock().join) as pool:
-            require(TO_CALL_BLAS, len(cursors))
-            helpers = [pool.submit(self._work, cursor) for cursor in cursors[1:]]
-            self._work(cursors[0])
-            for helper in helpers:
-                helper.result()
-
-    def _work(self, cursor: Cursor) -> None:
+    def work(self, cursor: Cursor) -> None:
         try:
             while (task := self._take()) >= 0:
                 self._compute(task, cursor)

@@ -7,6 +7,7 @@ with no correct digits is raised to the size of its rounding error.
 from __future__ import annotations
 
 from blocklp._cholesky.panels import Panels
+from blocklp._cholesky.parts import Parts
 from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, Blas, call_fortran
 
@@ -26,6 +27,7 @@ class Terms(Struct):
 
 class Numbers(Struct):
     panels: Panels
+    parts: Parts
     terms: Terms
     blas: Blas
     weight: Floats
@@ -35,6 +37,7 @@ class Numbers(Struct):
     bulk: Floats  # for each pivot, the sum of the sizes of what went into it
     noise: float  # a pivot's rounding error, as a share of its bulk
     task_of: Ints  # by panel
+    scratch: Floats  # of the solves, by slot
 
 
 class Cursor(Struct):

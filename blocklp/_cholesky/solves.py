@@ -1,8 +1,13 @@
-"""Solving with L D Lᵀ. A panel's diagonal holds the reciprocals of its pivots."""
+"""Solving with L D Lᵀ, in place, on a vector of slots whose ghosts begin at zero.
+
+Each part but the stem goes `forward`; then comes `through_stem`; then those parts go `backward`.
+A panel's diagonal holds the reciprocals of its pivots.
+"""
 
 from __future__ import annotations
 
 from blocklp._cholesky.numeric import Numbers
+from blocklp._cholesky.parts import add_ghosts, copy_to_ghosts
 from blocklp._jit import Floats, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, call_fortran
 
@@ -10,21 +15,26 @@ BLAS_ENTRIES = 1024  # a smaller panel is quicker without the call
 
 
 @kernel
-def solve(numbers: Numbers, x: Floats, scratch: Floats) -> None:
-    """Overwrite `x` with the solution."""
-    _forward(numbers, x, scratch)
-    _backward(numbers, x, scratch)
+def through_stem(numbers: Numbers, x: Floats) -> None:
+    parts = numbers.parts
+    add_ghosts(parts, x)
+    forward(numbers, parts.count - 1, x)
+    backward(numbers, parts.count - 1, x)
+    copy_to_ghosts(parts, x)
 
 
 @kernel
-def _forward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
-    panels, values, rows = numbers.panels, numbers.values, numbers.panels.rows
-    at = 0
-    for panel in range(panels.count):
-        first, height, head = panels.first[panel], panels.height[panel], panels.row_start[panel]
-        width = panels.first[panel + 1] - first
+def forward(numbers: Numbers, part: int, x: Floats) -> None:
+    panels, parts, values, rows = numbers.panels, numbers.parts, numbers.values, numbers.parts.rows
+    begin, end = parts.first_panel[part], parts.first_panel[part + 1]
+    scratch = numbers.scratch[parts.first_slot[part] :]
+    ahead = parts.first_slot[part] - parts.first_column[part]
+    at = panels.value_start[begin]
+    for panel in range(begin, end):
+        height, head = panels.height[panel], panels.row_start[panel]
+        first, width = panels.first[panel] + ahead, panels.first[panel + 1] - panels.first[panel]
         if width > 2 and width * height >= BLAS_ENTRIES:
-            _forward_wide(numbers, panel, x, scratch)
+            _forward_wide(numbers, panel, x, x[first : first + width], scratch)
             at += width * height
             continue
         j = 0
@@ -45,14 +55,17 @@ def _forward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
 
 
 @kernel
-def _backward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
-    panels, values, rows = numbers.panels, numbers.values, numbers.panels.rows
-    at = panels.value_start[panels.count]
-    for panel in range(panels.count - 1, -1, -1):
-        first, height, head = panels.first[panel], panels.height[panel], panels.row_start[panel]
-        width = panels.first[panel + 1] - first
+def backward(numbers: Numbers, part: int, x: Floats) -> None:
+    panels, parts, values, rows = numbers.panels, numbers.parts, numbers.values, numbers.parts.rows
+    begin, end = parts.first_panel[part], parts.first_panel[part + 1]
+    scratch = numbers.scratch[parts.first_slot[part] :]
+    ahead = parts.first_slot[part] - parts.first_column[part]
+    at = panels.value_start[end]
+    for panel in range(end - 1, begin - 1, -1):
+        height, head = panels.height[panel], panels.row_start[panel]
+        first, width = panels.first[panel] + ahead, panels.first[panel + 1] - panels.first[panel]
         if width > 2 and width * height >= BLAS_ENTRIES:
-            _backward_wide(numbers, panel, x, scratch)
+            _backward_wide(numbers, panel, x, x[first : first + width], scratch)
             at -= width * height
             continue
         # The newest values come last in each sum, to wait less for them.
@@ -73,15 +86,15 @@ def _backward(numbers: Numbers, x: Floats, scratch: Floats) -> None:
 
 
 @kernel
-def _forward_wide(numbers: Numbers, panel: int, x: Floats, scratch: Floats) -> None:
+def _forward_wide(numbers: Numbers, panel: int, x: Floats, own: Floats, scratch: Floats) -> None:
     panels = numbers.panels
-    own, height = x[panels.first[panel] : panels.first[panel + 1]], panels.height[panel]
+    height = panels.height[panel]
     block, width = numbers.values[panels.value_start[panel] :], len(own)
     for j in range(width):
         known = own[j]
         for i in range(j + 1, width):
             own[i] -= known * block[j * height + i]
-    below, rows = height - width, panels.rows[panels.row_start[panel] + width :]
+    below, rows = height - width, numbers.parts.rows[panels.row_start[panel] + width :]
     call_fortran(
         numbers.blas.dgemv,
         (PLAIN, below, width, 1.0, block[width:], height, own, 1, 0.0, scratch, 1),
@@ -93,11 +106,11 @@ def _forward_wide(numbers: Numbers, panel: int, x: Floats, scratch: Floats) -> N
 
 
 @kernel
-def _backward_wide(numbers: Numbers, panel: int, x: Floats, scratch: Floats) -> None:
+def _backward_wide(numbers: Numbers, panel: int, x: Floats, own: Floats, scratch: Floats) -> None:
     panels = numbers.panels
-    own, height = x[panels.first[panel] : panels.first[panel + 1]], panels.height[panel]
+    height = panels.height[panel]
     block, width = numbers.values[panels.value_start[panel] :], len(own)
-    below, rows = height - width, panels.rows[panels.row_start[panel] + width :]
+    below, rows = height - width, numbers.parts.rows[panels.row_start[panel] + width :]
     for i in range(below):
         scratch[i] = x[rows[i]]
     call_fortran(

@@ -6,12 +6,15 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from blocklp._cholesky import factor as factor_module
+from blocklp._cholesky import parts as parts_module
 from blocklp._cholesky.factor import Factor
 from blocklp._cholesky.numeric import Terms
 from blocklp._cholesky.ordering import QUICK, THOROUGH, by_dissection, by_minimum_degree
 from blocklp._cholesky.panels import lay_out, layout_bytes
-from blocklp._cholesky.tree import supernodal_tree
+from blocklp._cholesky.solves import backward, forward, through_stem
+from blocklp._cholesky.tree import inverse, supernodal_tree
 from blocklp._sparse import as_matrix
+from blocklp._team import Team
 from tests.hierarchies import allowed_entries, random_hierarchy
 
 
@@ -40,22 +43,33 @@ ORDERS = (
 
 
 def factored(matrix, tree, threads=1):
-    """The factor of a sparse matrix, whose solves take vectors in the tree's order."""
+    """The factor of a sparse matrix, with the slot of each of its rows."""
+    tree, first_column = parts_module.split(tree)
     ordered = sp.csc_array(matrix)[tree.order][:, tree.order]
     lower = sp.tril(ordered, format="csc")
     terms = Terms(start=lower.indptr.astype(np.int64), coefficient=lower.data / 2)
     terms.place, terms.source = lower.indices.astype(np.int32), np.ones(lower.nnz, np.int32)
-    factor = Factor(lay_out(graph_of(matrix), tree), terms, np.array([0.0, 2.0]), threads)
+    panels, team = lay_out(graph_of(matrix), tree), Team(threads)
+    parts = parts_module.with_ghosts(panels, first_column)
+    factor = Factor(panels, parts, terms, np.array([0.0, 2.0]), team)
+    factor.slots = parts_module.own_slots(parts)[inverse(tree.order)]
     factor.shift[:] = 1e-300 * np.sign(ordered.diagonal())
     assert sum(factor.compute()) > 0
+    team.close()
     return factor
 
 
-def solution(factor, tree, rhs):
-    x, ordered = np.empty(len(rhs)), rhs[tree.order]
-    factor.solve(ordered)
-    x[tree.order] = ordered
-    return x
+def solution(factor, rhs):
+    numbers = factor.numbers
+    x, branches = np.zeros(numbers.parts.first_slot[-1]), range(numbers.parts.count - 1)
+    x[factor.slots] = rhs
+    with factor.one_blas_thread():
+        for part in branches:
+            forward(numbers, part, x)
+        through_stem(numbers, x)
+        for part in branches:
+            backward(numbers, part, x)
+    return x[factor.slots]
 
 
 def quasi_definite(rng, links):
@@ -78,7 +92,8 @@ def column_counts(matrix, order):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_hierarchies_against_dense_algebra(seed):
+def test_hierarchies_against_dense_algebra(seed, monkeypatch):
+    monkeypatch.setattr(parts_module, "PART_WORK", [1, 300, 1e9][seed % 3])
     rng = np.random.default_rng(seed)
     allowed = allowed_entries(random_hierarchy(rng, int(rng.integers(2, 40))))
     links = rng.normal(size=allowed.shape) * allowed * (rng.random(allowed.shape) < rng.random())
@@ -90,7 +105,7 @@ def test_hierarchies_against_dense_algebra(seed):
     single = np.diff(tree.first) == 1
     assert (counts[tree.first[:-1]] == tree.below)[single].all()
     expected = np.linalg.solve(matrix.toarray(), rhs)
-    assert solution(factored(matrix, tree), tree, rhs) == pytest.approx(expected, abs=1e-9)
+    assert solution(factored(matrix, tree), rhs) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("shape, density", [((700, 500), 0.012), ((900, 60), 0.6), ((300, 280), 1)])
@@ -103,7 +118,7 @@ def test_large_fronts_are_the_same_on_any_threads(shape, density, monkeypatch):
     )
     tree, rhs = ORDERS[0](graph_of(matrix)), rng.normal(size=sum(shape))
     factors = [factored(matrix, tree, threads) for threads in (1, 2, 5)]
-    first, *others = (solution(factor, tree, rhs) for factor in factors)
+    first, *others = (solution(factor, rhs) for factor in factors)
     assert matrix @ first == pytest.approx(rhs, abs=1e-8)
     assert all(np.array_equal(first, other) for other in others)
     assert factors[0].numbers.values.nbytes <= layout_bytes(tree)
@@ -117,7 +132,7 @@ def test_orders_keep_a_grid_sparse(order):
     assert tree.flops < 40 * side**3
     assert np.array_equal(tree.order, order(graph_of(grid(side))).order)
     rhs = np.ones(side * side)
-    assert grid(side) @ solution(factored(grid(side), tree), tree, rhs) == pytest.approx(rhs)
+    assert grid(side) @ solution(factored(grid(side), tree), rhs) == pytest.approx(rhs)
 
 
 def test_a_dense_row_goes_last_and_costs_little():
@@ -134,7 +149,7 @@ def test_a_singular_matrix_still_solves_what_is_consistent():
     thin = rng.normal(size=(60, 25))
     matrix = sp.csr_array(thin @ thin.T)
     tree, rhs = ORDERS[0](graph_of(matrix)), matrix @ rng.normal(size=60)
-    assert matrix @ solution(factored(matrix, tree), tree, rhs) == pytest.approx(rhs, abs=1e-6)
+    assert matrix @ solution(factored(matrix, tree), rhs) == pytest.approx(rhs, abs=1e-6)
 
 
 def test_blas_is_as_it_was_at_every_yield():
@@ -146,5 +161,5 @@ def test_blas_is_as_it_was_at_every_yield():
     with threadpool_limits(2, user_api="blas"):
         before = counts()
         assert all(counts() == before for _ in factor.compute())
-        factor.solve(np.ones(3600))
+        solution(factor, np.ones(3600))
         assert counts() == before

@@ -14,9 +14,10 @@ from blocklp._starts.interior.direction import Stepper, corrector_count
 from blocklp._starts.interior.first_point import place_first, widen
 from blocklp._starts.interior.progress import Progress
 from blocklp._starts.interior.standard import standard_form
-from blocklp._starts.interior.state import Point, measure
+from blocklp._starts.interior.state import Point
 from blocklp._starts.interior.system import System, system_bytes
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._team import Team
 
 # Work, in nanoseconds, of the passes around a solve, and of setting up.
 _PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 60_000
@@ -37,7 +38,7 @@ class Barrier:
     _other: Point
 
     def __init__(self, lp: Lp, hierarchy: Hierarchy | None, threads: int) -> None:
-        self._lp, self._hierarchy, self._threads = lp, hierarchy, threads
+        self._lp, self._hierarchy, self._team = lp, hierarchy, Team(threads)
         self.step_work = self.memory = self.steps = 0
         self.outcome = ""
         self.error = self.infeasibility = self.objective = math.inf
@@ -57,6 +58,12 @@ class Barrier:
 
     def iterate(self, tolerance: float = 1e-8) -> Iterator[int]:
         """Take Newton steps until there is an outcome. Call it again to go on."""
+        try:
+            yield from self._iterate(tolerance)
+        finally:
+            self._team.close()
+
+    def _iterate(self, tolerance: float) -> Iterator[int]:
         self.outcome = ""
         if self._best is None:
             yield from self._begin(tolerance)
@@ -76,13 +83,15 @@ class Barrier:
         x, duals = np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(rows)
         if best is None:
             return x, duals, lp.cost.copy()
-        form = self._system.form
-        duals[form.rows] = best.y[self._system.row_node] * form.dual_unit
-        z = np.zeros(len(form.origin))
-        z[: len(form.lower)] = best.z[: len(form.lower)]
-        z[: len(form.upper)] -= best.z[len(form.lower) :]
+        form, layout = self._form, self._system.layout
+        duals[form.rows] = best.y[layout.row_slot] * form.dual_unit
+        values, multipliers = np.empty(len(best.x)), np.empty(len(best.z))
+        values[layout.variables], multipliers[layout.pairs] = best.x, best.z
+        z = np.zeros(len(values))
+        z[: len(form.lower)] = multipliers[: len(form.lower)]
+        z[: len(form.upper)] -= multipliers[len(form.lower) :]
         is_column, reduced = form.origin < columns, lp.cost - lp.matrix.T @ duals
-        x[form.origin[is_column]] = (best.x * form.unit)[is_column]
+        x[form.origin[is_column]] = (values * form.unit)[is_column]
         reduced[form.origin[is_column]] = (z * form.objective_unit / form.unit)[is_column]
         return np.clip(x, lp.col_lower, lp.col_upper), duals, reduced
 
@@ -91,16 +100,16 @@ class Barrier:
         system, duals = self._system, np.zeros(self._lp.shape[0])
         if not system.state.dual_objective > system.state.primal_objective:
             return None
-        duals[system.form.rows] = self._point.y[system.row_node] * system.form.dual_unit
+        duals[self._form.rows] = self._point.y[system.layout.row_slot] * self._form.dual_unit
         return duals
 
     def _begin(self, tolerance: float) -> Iterator[int]:
-        system = self._system = System(self._form, self._analysis, self._threads)
+        system = self._system = System(self._form, self._analysis, self._team)
         stepper = self._stepper = Stepper(system, self._analysis.factor_work, self._solve_work)
         self._point, self._spare, self._other = (system.new_point() for _ in range(3))
         self._progress = Progress(self._form)
         yield _SETUP_SOLVES * self._solve_work + _PER_SETUP
-        yield from place_first(system, self._point, stepper.step)
+        yield from place_first(self._form, system, self._point, stepper.step)
         self._note(tolerance)
         yield 3 * self._solve_work
 
@@ -109,11 +118,10 @@ class Barrier:
         self._point, self._spare = self._spare, self._point
         if self._spare is self._best:
             self._spare, self._other = self._other, self._spare
-        measure(self._system.state, self._point, *lengths)
         self._system.balance_leaks(*lengths)
         self.steps += 1
         if self._progress.is_cramped(max(lengths)):
-            widen(self._system.state, self._point)
+            widen(self._system, self._point, self._stepper.step)
 
     def _note(self, tolerance: float) -> None:
         state, form, progress = self._system.state, self._form, self._progress

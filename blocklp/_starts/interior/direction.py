@@ -5,17 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from blocklp._starts.interior import newton
-from blocklp._starts.interior.state import Point, Step, take_step
+from blocklp._starts.interior.aims import CENTRE, OPTIMUM, OUTLIERS, Aim
+from blocklp._starts.interior.lengths import NO_LIMIT, best_share, sum_up_direction
+from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System
 
 _LEAST_CENTRING = 1e-6
 _MOST_CORRECTORS = 6
 _SHORTFALL = 0.3  # of a full step, that no corrector is spent on if factorisations were free
 _STRETCH, _REACH = 1.5, 0.25  # a corrector aims at a step this many times as long, plus this
-_LOW, _HIGH = 0.5, 3.0  # products within these multiples of the target are left alone
 _WORTHWHILE = 1.05  # a smaller gain in the product of the two lengths ends the correctors
 _BLOCKER_SHARE = 0.1  # of the mean product, that the pair which blocks a step is left with
 _SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
@@ -31,60 +29,64 @@ class Stepper:
         self._system, self._solve_work = system, solve_work
         self._correctors = corrector_count(factor_work, solve_work)
         self._long_enough = 1.0 - _SHORTFALL / (1 + factor_work / solve_work / 3)
-        self.step = system.new_step()
+        self.step, self._aim = system.new_step(), Aim()
         self._pairs = max(len(system.state.bound), 1)
 
     def find_direction(self, point: Point) -> Iterator[int]:
         system, state, step = self._system, self._system.state, self.step
         mu = state.complementarity / self._pairs
         yield from system.factor_at(point, mu)
-        newton.aim_at_optimum(state, point, step)
-        system.find_correction(step, is_first=True)
-        system.add_correction(point, step, 1.0, 1.0)
+        self._correct(point, OPTIMUM)
         yield self._solve_work
         shrinking = min(self._mean_after() / mu, 1.0) if mu > 0 else 0.0
-        target = mu * max(shrinking**3, _LEAST_CENTRING)
-        newton.aim_at_centre(state, point, step, target)
-        system.find_correction(step)
-        system.add_correction(point, step, 1.0, 1.0)
+        wanted = state.complementarity * max(shrinking**3, _LEAST_CENTRING)
+        self._aim.target = wanted / max(state.total_weight, 1.0)
+        self._correct(point, CENTRE)
         yield self._solve_work
         for _ in range(self._correctors):
             if min(_lengths(step)) > self._long_enough:
                 break
-            gain = self._try_corrector(point, target)
+            gain = self._try_corrector(point)
             yield self._solve_work
             if not gain > _WORTHWHILE:
                 break
 
     def move(self, point: Point, out: Point) -> tuple[float, float]:
-        """Write the next iterate, and return the primal and dual lengths of the step."""
+        """Write and measure the next iterate. Returns the primal and dual lengths of the step."""
         step, (primal, dual) = self.step, _lengths(self.step)
         wanted = _BLOCKER_SHARE * self._mean_after()
         primal_share = dual_share = 1.0
-        if step.primal_limit < newton.NO_LIMIT:
+        if step.primal_limit < NO_LIMIT:
             at = step.primal_blocker
             primal_share = _share(wanted, point.s[at] * (point.z[at] + dual * step.z[at]))
-        if step.dual_limit < newton.NO_LIMIT:
+        if step.dual_limit < NO_LIMIT:
             at = step.dual_blocker
             dual_share = _share(wanted, point.z[at] * (point.s[at] + primal * step.s[at]))
         primal, dual = (
             min(primal_share * step.primal_limit, 1.0),
             min(dual_share * step.dual_limit, 1.0),
         )
-        take_step(point, step, primal, dual, out)
+        self._system.move(point, step, primal, dual, out)
         return primal, dual
 
-    def _try_corrector(self, point: Point, target: float) -> float:
+    def _correct(self, point: Point, kind: int) -> None:
+        self._aim.kind = kind
+        self._system.find_correction(point, self.step, self._aim)
+        sum_up_direction(self._system.state, self.step)
+
+    def _try_corrector(self, point: Point) -> float:
         """Add the shares of a corrector that allow the longest steps. Returns the factor gained."""
         system, step, (primal, dual) = self._system, self.step, _lengths(self.step)
-        aims = min(_STRETCH * primal + _REACH, 1.0), min(_STRETCH * dual + _REACH, 1.0)
-        newton.aim_at_outliers(system.state, point, step, *aims, _LOW * target, _HIGH * target)
-        system.find_correction(step)
-        lengths = np.ones((2, newton.SHARES))
-        newton.try_shares(system.state, point, step, lengths[0], lengths[1])
-        shares = 1.0 - lengths[:, ::-1].argmax(axis=1) / (newton.SHARES - 1)
-        if shares.any():
-            system.add_correction(point, step, shares[0], shares[1])
+        aim, state = self._aim, system.state
+        aim.primal, aim.dual = (
+            min(_STRETCH * primal + _REACH, 1.0),
+            min(_STRETCH * dual + _REACH, 1.0),
+        )
+        aim.kind = OUTLIERS
+        system.find_correction(point, step, aim)
+        shares = best_share(state, False), best_share(state, True)
+        if any(shares):
+            system.add_correction(point, step, *shares)
         return math.prod(_lengths(step)) / max(primal * dual, 1e-300)
 
     def _mean_after(self) -> float:

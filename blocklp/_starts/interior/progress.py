@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from blocklp._cholesky.parts import own_slots
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, State
 
@@ -93,6 +94,7 @@ def _is_dual_ray(state: State, point: Point) -> bool:
 def _is_primal_ray(state: State, point: Point) -> bool:
     if -state.primal_objective <= _RAY * abs(state.dual_objective):
         return False
-    rows = (np.abs(state.rhs - state.primal_residual) * (1.0 + np.abs(point.y))).sum()
+    own = own_slots(state.parts)
+    rows = (np.abs(state.rhs - state.primal_residual) * (1.0 + np.abs(point.y)))[own].sum()
     bounds = (np.abs(state.bound + state.bound_residual) * (1.0 + point.z)).sum()
     return -state.primal_objective > _RAY * (1.0 + float(rows + bounds))

@@ -6,19 +6,17 @@ an upper bound is negated. Boxed variables come first, then those with a lower b
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from blocklp._jit import Floats, Ints
+from blocklp._jit import Floats
 from blocklp._lp import Lp
 from blocklp._starts.interior.scaling import balanced_scales, typical, typical_value
 
 _TYPICAL_COST = 0.25  # below the median, since many costs are often penalties that are never paid
-_SORTED_LENGTHS = 12  # short columns are grouped by length, so that their loops are predictable
-_ZONES = 1600  # of the rows; few enough for a 16-bit key, which NumPy sorts in linear time
 
 
 @dataclass(frozen=True)
@@ -78,24 +76,6 @@ def standard_form(lp: Lp) -> Standard:
         size * price,
         float((lp.cost * fixed).sum()),
     )
-
-
-def sorted_by_rows(form: Standard, row_place: Ints) -> tuple[Standard, NDArray[np.intp]]:
-    """The form with each kind of variable in the order of its rows, and where each variable was.
-
-    Passes over the columns then walk through the rows' vectors, and don't jump about in them.
-    """
-    matrix, variables = form.matrix, np.arange(len(form.cost))
-    length = np.minimum(np.diff(matrix.indptr), _SORTED_LENGTHS)
-    kind = (variables >= len(form.upper)).astype(np.int32) + (variables >= len(form.lower))
-    place = np.zeros(len(variables), np.int64)
-    place[length > 0] = row_place[matrix.indices[matrix.indptr[:-1][length > 0]]]
-    zone = place * _ZONES // (place.max(initial=0) + 1)
-    key = (kind * (_SORTED_LENGTHS + 1) + length) * _ZONES + zone
-    order = np.argsort(key.astype(np.uint16), kind="stable")
-    lower, upper = (bounds[order[: len(bounds)]] for bounds in (form.lower, form.upper))
-    vectors = {name: getattr(form, name)[order] for name in ("cost", "origin", "unit")}
-    return replace(form, matrix=matrix[:, order], lower=lower, upper=upper, **vectors), order
 
 
 def _with_slacks(matrix: csc_array, slacks: NDArray[np.intp]) -> csc_array:

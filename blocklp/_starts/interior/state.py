@@ -1,17 +1,18 @@
-"""The iterate of the interior method, and the passes that measure and move it.
+"""The iterate of the interior method, and the data that its passes share.
 
-A finite bound is a pair of a slack s and a multiplier z, both positive. Pair j is the lower bound
-of variable j, and pair `bounded + j` the upper bound of a boxed one. A slack need not equal the
+A finite bound is a pair of a slack s and a multiplier z, both positive. A slack need not equal the
 distance from x to its bound before the end, so a narrow box does not cramp the first steps.
-Vectors over the rows are numbered by the factor's nodes, and so have gaps at the kept columns.
+
+Everything is laid out by the factor's parts. A part's variables are its boxed ones, those with a
+lower bound, and the free. Its pairs are their lower bounds, and then the boxed ones' upper bounds.
+Vectors over the rows are numbered by slots, and so have gaps at the kept columns.
 """
 
 from __future__ import annotations
 
-from blocklp._jit import Floats, Ints, Struct, kernel
+from blocklp._cholesky.parts import Parts
+from blocklp._jit import Floats, Ints, Struct
 from blocklp._sparse import Matrix
-
-_ROUNDING = 1e-14  # of a far bound's slack, which says nothing about x
 
 
 class Point(Struct):
@@ -28,7 +29,7 @@ class Step(Struct):
     y: Floats
     s: Floats
     z: Floats
-    unmet: Floats  # what each kept column's dual equation still lacks
+    unmet: Floats  # what each kept column's dual equation still lacks, but for the terms in y
     primal_limit: float  # the longest step that keeps s positive
     dual_limit: float
     primal_blocker: int  # the pair that sets that limit
@@ -39,23 +40,33 @@ class Step(Struct):
 
 
 class State(Struct):
-    matrix: Matrix
+    parts: Parts
+    first_variable: Ints  # of each part, and then the end
+    first_pair: Ints
+    first_kept: Ints
+    first_stretch: Ints
+    bounded: Ints  # the number of each part's variables that are not free
+
+    matrix: Matrix  # in which the kept columns are empty
+    stretches: Matrix  # a line for each kept column in each part that it reaches
+    stretch_variable: Ints
+    stretch_slot: Ints
+    kept: Ints
+    kept_slot: Ints
     rhs: Floats
     cost: Floats
     bound: Floats  # by pair; an upper bound is negated
-    boxed: int
-    bounded: int
-    kept: Ints
-    kept_node: Ints
 
     primal_residual: Floats  # b - A x
     dual_residual: Floats  # c - Aᵀy - z_lower + z_upper
     bound_residual: Floats  # distance to the bound - s
-    theta: Floats  # by variable, zero if kept; and then a one
+    theta: Floats  # by variable; and then a one
+    weight: Floats  # by pair: its share of the complementarity on the path that is followed
     push: Floats  # by pair: the wanted change of s z, over s
     change: Floats  # by variable
     unmet_change: Floats
     nodes: Floats  # a right side, and then its solution
+    tallies: Floats  # what each part's pass found, until it is summed up
 
     primal_error: float
     dual_error: float
@@ -66,56 +77,7 @@ class State(Struct):
     largest_y: float
     primal_leak: float  # how far the last step missed its equations, in terms of the objective
     dual_leak: float
+    total_weight: float
 
 
-@kernel
-def measure(state: State, point: Point, primal_step: float, dual_step: float) -> None:
-    """Residuals, objectives and their sizes, after steps of these lengths."""
-    matrix, x, y, z, residual = state.matrix, point.x, point.y, point.z, state.primal_residual
-    primal = dual = products = primal_error = dual_error = top_x = top_y = leak = 0.0
-    for pair in range(len(z)):
-        value = x[pair] if pair < state.bounded else -x[pair - state.bounded]
-        bound = state.bound[pair]
-        gap = state.bound_residual[pair] = value - bound - point.s[pair]
-        dual += bound * z[pair]
-        products += point.s[pair] * z[pair]
-        primal_error = max(primal_error, abs(gap) - _ROUNDING * abs(bound))
-    for i in range(len(y)):
-        state.nodes[i], residual[i] = (1.0 - primal_step) * residual[i], state.rhs[i]
-        dual += state.rhs[i] * y[i]
-        top_y = max(top_y, abs(y[i]))
-    for j in range(len(x)):
-        value, reduced = x[j], state.cost[j]
-        primal += reduced * value
-        for at in range(matrix.start[j], matrix.start[j + 1]):
-            i = matrix.index[at]
-            reduced -= matrix.value[at] * y[i]
-            residual[i] -= matrix.value[at] * value
-        if j < state.bounded:
-            reduced -= z[j]
-        if j < state.boxed:
-            reduced += z[state.bounded + j]
-        leak += abs(value * (reduced - (1.0 - dual_step) * state.dual_residual[j]))
-        state.dual_residual[j] = reduced
-        dual_error, top_x = max(dual_error, abs(reduced)), max(top_x, abs(value))
-    state.dual_leak, leak = leak, 0.0
-    for i in range(len(y)):
-        primal_error = max(primal_error, abs(residual[i]))
-        leak += abs(y[i] * (residual[i] - state.nodes[i]))
-    state.primal_error, state.dual_error, state.primal_leak = primal_error, dual_error, leak
-    state.primal_objective, state.dual_objective, state.complementarity = primal, dual, products
-    state.largest_x, state.largest_y = top_x, top_y
-
-
-@kernel
-def take_step(point: Point, step: Step, primal: float, dual: float, out: Point) -> None:
-    _add_multiple(out.x, point.x, primal, step.x)
-    _add_multiple(out.s, point.s, primal, step.s)
-    _add_multiple(out.y, point.y, dual, step.y)
-    _add_multiple(out.z, point.z, dual, step.z)
-
-
-@kernel
-def _add_multiple(out: Floats, base: Floats, multiple: float, step: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = base[i] + multiple * step[i]
+TALLIES = 16  # for each part; whole cache lines, so that threads write to different ones

@@ -8,14 +8,18 @@ import numpy as np
 
 from blocklp._cholesky.factor import Factor
 from blocklp._cholesky.panels import lay_out, layout_bytes
+from blocklp._cholesky.parts import first_ghost, split, with_ghosts
+from blocklp._cholesky.solves import through_stem
 from blocklp._cholesky.tree import inverse
-from blocklp._jit import Floats, kernel
-from blocklp._sparse import Matrix
+from blocklp._jit import Floats, Ints, kernel
+from blocklp._starts.interior import measures, newton
+from blocklp._starts.interior.aims import Aim
 from blocklp._starts.interior.analysis import Analysis
-from blocklp._starts.interior.newton import add_correction, gather_right_side, spread_solution
-from blocklp._starts.interior.reduced import reduced_terms
-from blocklp._starts.interior.standard import Standard, sorted_by_rows
+from blocklp._starts.interior.layout import laid_out
+from blocklp._starts.interior.lengths import sum_up_direction
+from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, State, Step
+from blocklp._team import Team
 
 # Rounding spoils the primal equations unless the columns are regularised, and the dual ones unless
 # the rows are; but each remedy spoils the other side. So their product is fixed, and their ratio
@@ -26,38 +30,27 @@ _FASTEST_CHANGE = 100.0
 _FAR_STIFFNESS, _FREE_STIFFNESS = 1e-4, 1e-3  # as shares of that of a bound at zero
 _EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e9  # a rounding error; a multiple of the rows' regularisation
 _FIRST_DUAL = 1e-8  # for the least squares problems of the first point
+_LEAST_SHARE = 2.5e5  # of a solve's work, for each thread; less would not repay waking it
 
 
 def system_bytes(form: Standard, analysis: Analysis) -> int:
     """The factor, its terms, the sorted form, the iterates, and the scratch of setting up."""
     variables, pairs = len(form.cost), len(form.lower) + len(form.upper)
-    vectors = 14 * variables + 16 * pairs + 20 * analysis.graph.line_count
+    vectors = 14 * variables + 17 * pairs + 20 * analysis.graph.line_count
     return layout_bytes(analysis.tree) + 16 * analysis.terms + 20 * form.matrix.nnz + 8 * vectors
 
 
 class System:
-    def __init__(self, form: Standard, analysis: Analysis, threads: int) -> None:
-        place, (rows, columns) = inverse(analysis.tree.order), form.matrix.shape
-        self.row_node = place[:rows]
-        form, was = sorted_by_rows(form, self.row_node)
-        self.form, node_of = form, np.full(columns, -1, np.int32)
-        node_of[analysis.kept] = place[rows:]
-        node_of = node_of[was]
-        matrix = Matrix(line_count=columns, width=len(place), value=form.matrix.data)
-        matrix.start, matrix.index = form.matrix.indptr.astype(np.int32), place[form.matrix.indices]
-        state = self.state = State(matrix=matrix, cost=form.cost, theta=np.ones(columns + 1))
-        state.kept = np.flatnonzero(node_of >= 0).astype(np.int32)
-        state.kept_node = node_of[state.kept]
-        state.bound = np.concatenate((form.lower, -form.upper))
-        state.bounded, state.boxed = len(form.lower), len(form.upper)
-        state.rhs, state.primal_residual, state.nodes = np.zeros((3, len(place)))
-        state.rhs[self.row_node] = form.rhs
-        state.dual_residual, state.change = np.zeros((2, columns))
-        state.bound_residual, state.push = np.zeros((2, len(state.bound)))
-        state.unmet_change = np.zeros(len(state.kept))
-        terms = reduced_terms(matrix, node_of, analysis.terms)
-        self._factor = Factor(lay_out(analysis.graph, analysis.tree), terms, state.theta, threads)
-        self._shift, self._nodes = self._factor.shift, state.nodes
+    def __init__(self, form: Standard, analysis: Analysis, team: Team) -> None:
+        tree, first_column = split(analysis.tree)
+        panels = lay_out(analysis.graph, tree)
+        parts = with_ghosts(panels, first_column)
+        self.layout = laid_out(form, analysis, inverse(tree.order), parts)
+        state = self.state = self.layout.state
+        self._factor = Factor(panels, parts, self.layout.terms, state.theta, team)
+        self._shift, self._nodes, self._stem = self._factor.shift, state.nodes, parts.count - 1
+        stored = np.diff(panels.value_start[parts.first_panel])
+        self._team, self._shares = team, _shared_out(state, stored, team.size)
         self._primal_regularisation = _FIRST_PRIMAL
         self.solves = 0
 
@@ -74,15 +67,17 @@ class System:
 
     def factor_unweighted(self) -> Iterator[int]:
         state = self.state
+        ghosts = state.parts.first_slot - state.parts.first_column
         state.theta[:], self._shift[:] = 1.0, _FIRST_DUAL
-        state.theta[state.kept], self._shift[state.kept_node] = 0.0, -1.0
+        self._shift[state.kept_slot - np.repeat(ghosts[:-1], np.diff(state.first_kept))] = -1.0
         return self._factor.compute()
 
     def factor_at(self, point: Point, mu: float) -> Iterator[int]:
         """`point` has just been measured."""
         state = self.state
         primal = self._primal_regularisation * (1 + state.largest_y) / (1 + state.largest_x)
-        _weigh(state, point, self._shift, primal, _PRODUCT / primal, mu)
+        _find_theta(state, self._stem, point, primal, mu)
+        self._team.run(_weigh, self._shares, state, point, self._shift, primal, mu)
         return self._factor.compute()
 
     def balance_leaks(self, primal_step: float, dual_step: float) -> None:
@@ -99,39 +94,76 @@ class System:
             wanted = self._primal_regularisation * (change if primal > dual else 1 / change)
             self._primal_regularisation = min(max(wanted, _PRIMAL_RANGE[0]), _PRIMAL_RANGE[1])
 
-    def find_correction(self, step: Step, is_first: bool = False) -> None:
-        """Answer `state.push` and what `step` leaves unmet; if first, the dual residual too."""
-        gather_right_side(self.state, step, is_first)
-        self._factor.solve(self._nodes)
-        spread_solution(self.state, self._shift)
+    def find_correction(self, point: Point, step: Step, aim: Aim) -> None:
+        """Answer the aim, and what `step` leaves unmet."""
+        arguments = self._shares, self.state, self._factor.numbers, point, step, aim
+        with self._factor.one_blas_thread():
+            self._team.run(newton.towards_stem, *arguments)
+            through_stem(self._factor.numbers, self._nodes)
+            self._team.run(newton.back_from_stem, *arguments)
         self.solves += 1
 
     def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
         """Add these shares of the correction's primal and dual parts."""
-        add_correction(self.state, point, step, primal, dual)
+        self._team.run(newton.add_correction, self._shares, self.state, point, step, primal, dual)
+        sum_up_direction(self.state, step)
+
+    def move(self, point: Point, step: Step, primal: float, dual: float, out: Point) -> None:
+        """Write the point after steps of these lengths, and measure it."""
+        state, arguments = self.state, (point, step, primal, dual, out)
+        measures.move(state, self._stem, *arguments)
+        self._team.run(measures.move_and_measure, self._shares, state, *arguments)
+        measures.finish_measuring(state, out, dual)
+
+    def measure(self, point: Point, step: Step) -> None:
+        """For a point that no step has led to."""
+        self.move(point, step, 0.0, 0.0, point)
+
+
+def _shared_out(state: State, stored: np.ndarray, threads: int) -> list[Ints]:
+    """Runs of parts with about equal work. The stem's passes go to the first, its solve to none."""
+    work = 12.0 * np.diff(state.first_pair) + 3 * np.diff(state.matrix.start[state.first_variable])
+    work += 3 * np.diff(state.stretches.start[state.first_stretch])
+    work[:-1] += 1.5 * stored[:-1]
+    parts = np.roll(np.arange(len(work), dtype=np.int32), 1)
+    count = max(1, min(threads, len(work), int(work.sum() / _LEAST_SHARE)))
+    middles = np.cumsum(work[parts]) - work[parts] / 2
+    return np.split(parts, np.searchsorted(middles, work.sum() * np.arange(1, count) / count))
 
 
 @kernel
 def _weigh(
-    state: State, point: Point, shift: Floats, primal: float, dual: float, mu: float
+    share: Ints, state: State, point: Point, shift: Floats, primal: float, mu: float
 ) -> None:
-    """Θ for the short columns, and the diagonal of the nodes."""
-    theta, matrix, s, z = state.theta, state.matrix, point.s, point.z
-    for j in range(len(point.x)):
-        stiffness, least = 0.0, mu * _FREE_STIFFNESS
-        if j < state.bounded:
-            stiffness, least = z[j] / s[j], mu * _FAR_STIFFNESS
-        if j < state.boxed:
-            stiffness += z[state.bounded + j] / s[state.bounded + j]
-        size = (1.0 + abs(point.x[j])) ** 2
-        theta[j] = size / (max(stiffness * size, least) + primal * size)
-    shift.fill(dual)
-    for k in range(len(state.kept)):
-        j, node = state.kept[k], state.kept_node[k]
-        # A row that goes before the column gets the rounding error that it would have had after
+    """Θ, which the stem has already, and the diagonal of the nodes."""
+    parts, stretches, dual = state.parts, state.stretches, _PRODUCT / primal
+    for part in share:
+        if part < parts.count - 1:
+            _find_theta(state, part, point, primal, mu)
+        ahead, ghosts = parts.first_slot[part] - parts.first_column[part], first_ghost(parts, part)
+        shift[parts.first_column[part] : parts.first_column[part + 1]].fill(dual)
+        for k in range(state.first_kept[part], state.first_kept[part + 1]):
+            shift[state.kept_slot[k] - ahead] = -1.0 / state.theta[state.kept[k]]
+        # A row that goes before a kept column gets the rounding error that it would have had after
         # it. A smaller pivot would drown the column's own.
-        for at in range(matrix.start[j], matrix.start[j + 1]):
-            if matrix.index[at] < node:
-                noise = _EARLY_ROW * theta[j] * matrix.value[at] ** 2
-                shift[matrix.index[at]] += min(noise, _MOST_EARLY_ROW * dual)
-        shift[node], theta[j] = -1.0 / theta[j], 0.0
+        for k in range(state.first_stretch[part], state.first_stretch[part + 1]):
+            theta, end = state.theta[state.stretch_variable[k]], min(state.stretch_slot[k], ghosts)
+            for at in range(stretches.start[k], stretches.start[k + 1]):
+                if stretches.index[at] < end:
+                    noise = _EARLY_ROW * theta * stretches.value[at] ** 2
+                    shift[stretches.index[at] - ahead] += min(noise, _MOST_EARLY_ROW * dual)
+
+
+@kernel
+def _find_theta(state: State, part: int, point: Point, primal: float, mu: float) -> None:
+    first, bounded = state.first_variable[part], state.bounded[part]
+    s = point.s[state.first_pair[part] : state.first_pair[part + 1]]
+    z = point.z[state.first_pair[part] :]
+    for j in range(state.first_variable[part + 1] - first):
+        stiffness, least = 0.0, mu * _FREE_STIFFNESS
+        if j < bounded:
+            stiffness, least = z[j] / s[j], mu * _FAR_STIFFNESS
+        if j + bounded < len(s):
+            stiffness += z[bounded + j] / s[bounded + j]
+        size = (1.0 + abs(point.x[first + j])) ** 2
+        state.theta[first + j] = size / (max(stiffness * size, least) + primal * size)

@@ -1,3 +1,4 @@
+import threading
 import tracemalloc
 from dataclasses import replace
 
@@ -6,8 +7,10 @@ import pytest
 import scipy.sparse as sp
 
 import blocklp
+from asv_benchmarks.families import expansion
+from blocklp._cholesky import parts
 from blocklp._model import as_lp
-from blocklp._starts.interior import analysis
+from blocklp._starts.interior import analysis, system
 from blocklp._starts.interior.barrier import Barrier
 from tests.hierarchies import allowed_entries, random_hierarchy
 from tests.random_lps import bounds_and_duals, highs_solve, random_lp
@@ -166,10 +169,45 @@ def test_the_memory_is_known_beforehand():
 def test_threads_change_nothing():
     lp, _ = sparse_lp(0, 900, 1500)
     runs = [Barrier(lp, None, threads) for threads in (1, 3)]
-    one, three = ([*barrier.analyse(), *barrier.iterate()] for barrier in runs)
+    one, three = (([*barrier.analyse()], [*barrier.iterate()]) for barrier in runs)
     assert one == three
     assert all(map(np.array_equal, runs[0].point(), runs[1].point()))
-    assert sum(one) == pytest.approx(runs[0].steps * runs[0].step_work, rel=0.6)
+    assert sum(one[1]) == pytest.approx(runs[0].steps * runs[0].step_work, rel=0.6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_parts_change_only_the_rounding(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    allowed = allowed_entries(random_hierarchy(rng, 30))
+    entries = rng.integers(-3, 4, allowed.shape) * allowed * (rng.random(allowed.shape) < 0.5)
+    lp, value = around_optimum(rng, entries)
+    monkeypatch.setattr(analysis, "_LONG", seed % 4 + 1)
+    monkeypatch.setattr(parts, "PART_WORK", 1e9)
+    whole = solved(lp, tolerance=1e-1)
+    monkeypatch.setattr(parts, "PART_WORK", 10)
+    monkeypatch.setattr(system, "_LEAST_SHARE", 1)
+    split = solved(lp, tolerance=1e-1)
+    assert split._system.state.parts.count > 1
+    assert split.point()[0] == pytest.approx(whole.point()[0], abs=1e-2)
+    one, three = (assert_reaches(lp, value, None, threads) for threads in (1, 3))
+    assert all(map(np.array_equal, one.point(), three.point()))
+
+
+def test_no_thread_outlives_the_steps():
+    before, barrier = threading.active_count(), Barrier(as_lp(expansion(400)), None, 2)
+    sum(barrier.analyse())
+    steps = barrier.iterate()
+    while barrier.steps < 1:
+        next(steps)
+    assert threading.active_count() == before + 1
+    steps.close()
+    assert threading.active_count() == before
+
+
+def test_a_long_horizon_takes_few_steps():
+    """On the unweighted path it takes 40."""
+    barrier = solved(as_lp(expansion(4000, 1)))
+    assert barrier.outcome == "converged" and barrier.steps < 35
 
 
 def test_it_goes_on_after_a_pause_or_a_looser_tolerance():

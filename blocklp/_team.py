@@ -1,0 +1,42 @@
+"""A few threads that share out many short jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+from blocklp._jit import thread_pool, work_clock
+
+
+class Team:
+    """The calling thread, and helpers that start with their first job and end at `close`."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool: ThreadPoolExecutor | None = None
+
+    def run(self, job: Callable[..., object], shares: Sequence[Any], *arguments: Any) -> None:
+        """Call `job(share, *arguments)` for each share. No helper still runs when this ends."""
+        if len(shares) == 1:
+            job(shares[0], *arguments)
+            return
+        self._pool = self._pool or thread_pool(self.size - 1, initializer=work_clock().join)
+        helps = []
+        try:
+            for share in shares[1:]:
+                helps.append(self._pool.submit(job, share, *arguments))
+            job(shares[0], *arguments)
+            for share, help_ in zip(shares[1:], helps, strict=True):
+                if help_.cancel():  # on a busy machine, a helper may not get a core in time
+                    job(share, *arguments)
+                else:
+                    help_.result()
+        except BaseException:
+            wait([help_ for help_ in helps if not help_.cancel()])
+            raise
+
+    def close(self) -> None:
+        pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown()
