@@ -7,15 +7,19 @@ from blocklp._factor.end_blocks.sparse_nucleus import eliminate_nucleus
 from blocklp._factor.end_blocks.sparse_scratch import ACTIVE, LuScratch, prepare
 from blocklp._factor.end_blocks.sparse_singletons import peel_singletons
 from blocklp._factor.end_blocks.sparse_triangle import (
+    ZONE_WORDS,
     SparseLu,
     clear_lu,
+    mark,
     sweep_down,
     sweep_up,
     transpose,
+    zone_count,
+    zone_end,
 )
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._jit import Floats, Ints, kernel, lowest_bit
-from blocklp._sparse import TINY, clear_bit, set_bit
+from blocklp._sparse import TINY, clear_bit
 
 UPDATE_SPARE = 3  # places left after each row of U, for the spikes of updates
 
@@ -58,9 +62,9 @@ def _number_lower(lu: SparseLu, scratch: LuScratch) -> None:
 def solve_sparse(lu: SparseLu, value: Floats, index: Ints, count: int) -> int:
     """Solve K·h = a in place, by positions. Returns the new length of `index`."""
     for position in index[:count]:
-        set_bit(lu.bits, position)
-    lu.work += sweep_up(lu.lower, lu.size, value, lu.bits, True)
-    lu.work += sweep_down(lu.upper, lu.size, value, lu.bits, True)
+        mark(lu, position)
+    lu.work += sweep_up(lu.lower, lu.size, value, lu, True)
+    lu.work += sweep_down(lu.upper, lu.size, value, lu, True)
     count = _collect(lu, value, index)
     for position in index[:count]:
         value[position] *= lu.inverse_diagonal[position]
@@ -71,10 +75,10 @@ def solve_sparse(lu: SparseLu, value: Floats, index: Ints, count: int) -> int:
 def solve_sparse_transposed(lu: SparseLu, value: Floats, index: Ints, count: int) -> int:
     """Solve y·K = c in place, by positions. Returns the new length of `index`."""
     for position in index[:count]:
-        set_bit(lu.bits, position)
+        mark(lu, position)
         value[position] *= lu.inverse_diagonal[position]
-    lu.work += sweep_up(lu.upper_rows, lu.size, value, lu.bits, True)
-    lu.work += sweep_down(lu.lower_rows, lu.size, value, lu.bits, True)
+    lu.work += sweep_up(lu.upper_rows, lu.size, value, lu, True)
+    lu.work += sweep_down(lu.lower_rows, lu.size, value, lu, True)
     return _collect(lu, value, index)
 
 
@@ -84,10 +88,8 @@ def sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> 
     size = lu.size
     for position in range(size if transposed else 0):
         value[position] *= lu.inverse_diagonal[position]
-    lu.work += size + sweep_up(
-        lu.upper_rows if transposed else lu.lower, size, value, lu.bits, False
-    )
-    lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu.bits, False)
+    lu.work += size + sweep_up(lu.upper_rows if transposed else lu.lower, size, value, lu, False)
+    lu.work += sweep_down(lu.lower_rows if transposed else lu.upper, size, value, lu, False)
     for position in range(0 if transposed else size):
         value[position] *= lu.inverse_diagonal[position]
     return list_nonzeros_in(value[:size], index)
@@ -96,15 +98,16 @@ def sweep_sparse(lu: SparseLu, value: Floats, index: Ints, transposed: bool) -> 
 @kernel
 def _collect(lu: SparseLu, value: Floats, index: Ints) -> int:
     count = 0
-    for word in range((lu.size + 63) >> 6):
-        marked = lu.bits[word]
-        lu.bits[word] = 0
-        while marked:
-            position = 64 * word + lowest_bit(marked)
-            marked &= marked - 1
-            keep = abs(value[position]) > TINY
-            value[position] = value[position] if keep else 0.0
-            index[count] = position
-            count += keep
+    for zone in range(zone_count(lu.size)):
+        for word in range(ZONE_WORDS * zone, zone_end(zone, lu.size) if lu.zones[zone] else 0):
+            marked, lu.bits[word] = lu.bits[word], 0
+            while marked:
+                position = 64 * word + lowest_bit(marked)
+                marked &= marked - 1
+                keep = abs(value[position]) > TINY
+                value[position] = value[position] if keep else 0.0
+                index[count] = position
+                count += keep
+        lu.zones[zone] = 0
     lu.work += 2 * count
     return count

@@ -52,6 +52,7 @@ def ftran_part(whole: WholeLu, vector: Vector, wanted: Vector) -> int:
             values[64 * word : min(64 * word + 64, len(values))].fill(0.0)
             bits[word] = needed[word] = 0
             lu.work += 8
+    lu.zones.fill(0)
     lu.work += 2 * work + len(bits)
     whole.part_reach += 0.1 * (work / WORK_PER_POSITION - whole.part_reach)
     return work // WORK_PER_POSITION

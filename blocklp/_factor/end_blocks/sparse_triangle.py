@@ -1,7 +1,8 @@
 """Unit triangular factors, and the hyper-sparse sweeps through them.
 
 A sweep keeps the nonzeros of its vector in a bit set and visits them in order, 64 positions to a
-word. Unlike a depth-first search this needs one pass, and it skips what cancels.
+word. Unlike a depth-first search this needs one pass, and it skips what cancels. A flag for each
+zone of words keeps a tiny solve from reading the whole set.
 """
 
 from __future__ import annotations
@@ -9,10 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from blocklp._jit import (
+    Flags,
     Floats,
     Ints,
     Longs,
     Struct,
+    flags,
     highest_bit,
     inline,
     ints,
@@ -22,6 +25,9 @@ from blocklp._jit import (
     new,
 )
 from blocklp._sparse import TINY, grown_floats, grown_ints, set_bit
+
+ZONE_SHIFT = 10  # larger zones are fewer to probe, and each has more words to look through
+ZONE_WORDS = 1 << (ZONE_SHIFT - 6)
 
 
 class Triangle(Struct):
@@ -34,6 +40,21 @@ class Triangle(Struct):
     index: Ints
     value: Floats
     used: int
+
+
+class SparseLu(Struct):
+    """K = L·U·D, with L and U unit triangles, each kept by columns and by rows."""
+
+    size: int
+    spare: int  # positions kept free for Forrest-Tomlin updates
+    lower: Triangle
+    upper: Triangle
+    lower_rows: Triangle
+    upper_rows: Triangle
+    inverse_diagonal: Floats
+    bits: Longs  # all clear between solves
+    zones: Flags  # each is set if its words of `bits` may have a bit set
+    work: int  # of all solves so far
 
 
 @kernel
@@ -106,7 +127,24 @@ def transpose(source: Triangle, target: Triangle, size: int, spare: int) -> None
 
 
 @inline
-def _eliminate(triangle: Triangle, position: int, value: Floats, bits: Longs, track: bool) -> int:
+def mark(lu: SparseLu, position: int) -> None:
+    set_bit(lu.bits, position)
+    lu.zones[position >> ZONE_SHIFT] = 1
+
+
+@inline
+def zone_count(size: int) -> int:
+    return (size + 64 * ZONE_WORDS - 1) >> ZONE_SHIFT
+
+
+@inline
+def zone_end(zone: int, size: int) -> int:
+    """The word after the last of the zone, among `size` positions."""
+    return min(ZONE_WORDS * (zone + 1), (size + 63) >> 6)
+
+
+@inline
+def _eliminate(triangle: Triangle, position: int, value: Floats, lu: SparseLu, track: bool) -> int:
     pivot = value[position]
     if abs(pivot) <= TINY:
         return 1
@@ -115,59 +153,49 @@ def _eliminate(triangle: Triangle, position: int, value: Floats, bits: Longs, tr
         i = triangle.index[at]
         value[i] -= pivot * triangle.value[at]
         if track:
-            set_bit(bits, i)
+            mark(lu, i)
     return 4 + end - start
 
 
 @kernel
-def sweep_up(triangle: Triangle, size: int, value: Floats, bits: Longs, track: bool) -> int:
-    """Solve in place with a lower triangle. Without `track`, `bits` is neither read nor kept."""
-    work = 0
-    for word in range((size + 63) >> 6):
+def sweep_up(triangle: Triangle, size: int, value: Floats, lu: SparseLu, track: bool) -> int:
+    """Solve in place with a lower triangle. Without `track`, `lu.bits` is neither read nor kept."""
+    work, bits = 0, lu.bits
+    for zone in range(zone_count(size) if track else 0):
+        if lu.zones[zone]:
+            for word in range(ZONE_WORDS * zone, zone_end(zone, size)):
+                lines = triangle.filled[word]
+                while lines & bits[word]:
+                    bit = lowest_bit(lines & bits[word])
+                    lines &= np.int64(-2) << bit
+                    work += _eliminate(triangle, 64 * word + bit, value, lu, True)
+    for word in range(0 if track else (size + 63) >> 6):
         lines = triangle.filled[word]
-        if track:
-            while lines & bits[word]:
-                bit = lowest_bit(lines & bits[word])
-                lines &= np.int64(-2) << bit
-                work += _eliminate(triangle, 64 * word + bit, value, bits, True)
-        else:
-            while lines:
-                work += _eliminate(triangle, 64 * word + lowest_bit(lines), value, bits, False)
-                lines &= lines - 1
+        while lines:
+            work += _eliminate(triangle, 64 * word + lowest_bit(lines), value, lu, False)
+            lines &= lines - 1
     return work
 
 
 @kernel
-def sweep_down(triangle: Triangle, size: int, value: Floats, bits: Longs, track: bool) -> int:
+def sweep_down(triangle: Triangle, size: int, value: Floats, lu: SparseLu, track: bool) -> int:
     """As `sweep_up`, with an upper triangle."""
-    work = 0
-    for word in range(((size + 63) >> 6) - 1, -1, -1):
+    work, bits = 0, lu.bits
+    for zone in range(zone_count(size) - 1 if track else -1, -1, -1):
+        if lu.zones[zone]:
+            for word in range(zone_end(zone, size) - 1, ZONE_WORDS * zone - 1, -1):
+                lines = triangle.filled[word]
+                while lines & bits[word]:
+                    bit = highest_bit(lines & bits[word])
+                    lines &= ~(np.int64(-1) << bit)
+                    work += _eliminate(triangle, 64 * word + bit, value, lu, True)
+    for word in range(-1 if track else ((size + 63) >> 6) - 1, -1, -1):
         lines = triangle.filled[word]
-        if track:
-            while lines & bits[word]:
-                bit = highest_bit(lines & bits[word])
-                lines &= ~(np.int64(-1) << bit)
-                work += _eliminate(triangle, 64 * word + bit, value, bits, True)
-        else:
-            while lines:
-                bit = highest_bit(lines)
-                lines ^= np.int64(1) << bit
-                work += _eliminate(triangle, 64 * word + bit, value, bits, False)
+        while lines:
+            bit = highest_bit(lines)
+            lines ^= np.int64(1) << bit
+            work += _eliminate(triangle, 64 * word + bit, value, lu, False)
     return work
-
-
-class SparseLu(Struct):
-    """K = L·U·D, with L and U unit triangles, each kept by columns and by rows."""
-
-    size: int
-    spare: int  # positions kept free for Forrest-Tomlin updates
-    lower: Triangle
-    upper: Triangle
-    lower_rows: Triangle
-    upper_rows: Triangle
-    inverse_diagonal: Floats
-    bits: Longs  # all clear between solves
-    work: int  # of all solves so far
 
 
 @kernel
@@ -183,3 +211,4 @@ def clear_lu(lu: SparseLu, size: int) -> None:
     lu.inverse_diagonal = grown_floats(lu, lu.inverse_diagonal, positions)
     if len(lu.bits) < len(lu.upper.filled):
         lu.bits = longs(lu, len(lu.upper.filled))
+        lu.zones = flags(lu, zone_count(64 * len(lu.bits)))

@@ -12,14 +12,18 @@ import numpy as np
 from blocklp._factor.end_blocks.sparse import factor_sparse
 from blocklp._factor.end_blocks.sparse_scratch import ACTIVE, LuScratch
 from blocklp._factor.end_blocks.sparse_triangle import (
+    ZONE_WORDS,
     SparseLu,
     Triangle,
     close_line,
     empty,
+    mark,
     push,
     reserve,
     sweep_down,
     sweep_up,
+    zone_count,
+    zone_end,
 )
 from blocklp._factor.end_blocks.strip import Strip
 from blocklp._jit import (
@@ -138,8 +142,8 @@ def solve_lower(whole: WholeLu, vector: Vector, track: bool) -> None:
         values[whole.row_position[row]] = vector.value[row]
         vector.value[row] = 0.0
         if track:
-            set_bit(lu.bits, whole.row_position[row])
-    lu.work += 2 * vector.count + sweep_up(lu.lower, whole.size, values, lu.bits, track)
+            mark(lu, whole.row_position[row])
+    lu.work += 2 * vector.count + sweep_up(lu.lower, whole.size, values, lu, track)
     for update in range(whole.update_count):
         total = values[whole.retired[update]]
         values[whole.retired[update]] = 0.0
@@ -147,7 +151,7 @@ def solve_lower(whole: WholeLu, vector: Vector, track: bool) -> None:
             total += etas.value[at] * values[etas.index[at]]
         if abs(total) > TINY:
             values[whole.size + update] = total
-            set_bit(lu.bits, whole.size + update)
+            mark(lu, whole.size + update)
     lu.work += etas.used + 3 * whole.update_count
 
 
@@ -161,7 +165,7 @@ def ftran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
     if keep:
         _pack(whole, whole.spike)
     track = track and whole.density[kind] < DENSE_SOLVE
-    lu.work += sweep_down(lu.upper, positions, values, lu.bits, track)
+    lu.work += sweep_down(lu.upper, positions, values, lu, track)
     _unload(whole, vector, whole.strip.pivot_line, True, track)
     whole.density[kind] += 0.1 * (vector.count / whole.size - whole.density[kind])
 
@@ -176,8 +180,8 @@ def btran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
         position = whole.slot_position[slot]
         values[position] = vector.value[slot] * lu.inverse_diagonal[position]
         vector.value[slot] = 0.0
-        set_bit(lu.bits, position)
-    lu.work += 2 * vector.count + sweep_up(lu.upper_rows, positions, values, lu.bits, track)
+        mark(lu, position)
+    lu.work += 2 * vector.count + sweep_up(lu.upper_rows, positions, values, lu, track)
     if keep:
         _pack(whole, whole.inverse_row)
     track = track and whole.density[kind] < DENSE_SOLVE
@@ -185,30 +189,31 @@ def btran_whole(whole: WholeLu, vector: Vector, keep: bool) -> None:
         value = values[whole.retired[update]] = values[whole.size + update]
         values[whole.size + update] = 0.0
         if abs(value) > TINY:
-            set_bit(lu.bits, whole.retired[update])
+            mark(lu, whole.retired[update])
             for at in range(etas.start[update], etas.end[update]):
                 values[etas.index[at]] += value * etas.value[at]
                 if track:
-                    set_bit(lu.bits, etas.index[at])
+                    mark(lu, etas.index[at])
             lu.work += etas.end[update] - etas.start[update]
         else:
             values[whole.retired[update]] = 0.0
     lu.work += 2 * whole.update_count
-    lu.work += sweep_down(lu.lower_rows, whole.size, values, lu.bits, track)
+    lu.work += sweep_down(lu.lower_rows, whole.size, values, lu, track)
     _unload(whole, vector, whole.strip.pivot_candidate, False, track)
     whole.density[kind] += 0.1 * (vector.count / whole.size - whole.density[kind])
 
 
 @kernel
 def _pack(whole: WholeLu, packed: Vector) -> None:
-    lu, count = whole.lu, 0
-    for word in range((whole.size + whole.update_count + 63) >> 6):
-        marked = lu.bits[word]
-        while marked:
-            position = 64 * word + lowest_bit(marked)
-            marked &= marked - 1
-            packed.index[count], packed.value[count] = position, whole.values[position]
-            count += (abs(whole.values[position]) > TINY) & (lu.inverse_diagonal[position] != 0.0)
+    lu, count, size = whole.lu, 0, whole.size + whole.update_count
+    for zone in range(zone_count(size)):
+        for word in range(ZONE_WORDS * zone, zone_end(zone, size) if lu.zones[zone] else 0):
+            marked = lu.bits[word]
+            while marked:
+                at = 64 * word + lowest_bit(marked)
+                marked &= marked - 1
+                packed.index[count], packed.value[count] = at, whole.values[at]
+                count += (abs(whole.values[at]) > TINY) & (lu.inverse_diagonal[at] != 0.0)
     packed.count = count
 
 
@@ -230,27 +235,26 @@ def _emit(
 @kernel
 def _unload(whole: WholeLu, vector: Vector, owner: Ints, divide: bool, tracked: bool) -> None:
     """Move the result from positions to their slots or rows."""
-    bits, count = whole.lu.bits, 0
+    bits, zones, count, words = whole.lu.bits, whole.lu.zones, 0, 0
     positions = whole.size + (whole.update_count if divide else 0)
     if tracked:
-        bits[(positions + 63) >> 6 :].fill(0)
+        bits[(positions + 63) >> 6 : (whole.size + whole.update_count + 63) >> 6].fill(0)
         if positions & 63:
             bits[positions >> 6] &= ~(np.int64(-1) << (positions & 63))
-        for word in range((positions + 63) >> 6):
-            marked = bits[word]
-            if marked:
-                bits[word] = 0
+        for zone in range(zone_count(positions)):
+            for word in range(ZONE_WORDS * zone, zone_end(zone, positions) if zones[zone] else 0):
+                marked, bits[word], words = bits[word], 0, words + 1
                 while marked:
-                    count = _emit(
-                        whole, vector, owner, 64 * word + lowest_bit(marked), divide, count
-                    )
+                    position = 64 * word + lowest_bit(marked)
+                    count = _emit(whole, vector, owner, position, divide, count)
                     marked &= marked - 1
     else:
         bits.fill(0)
         for position in range(positions):
             count = _emit(whole, vector, owner, position, divide, count)
+    zones.fill(0)
     vector.count = count
-    whole.lu.work += 2 * count + positions // 32 if tracked else positions
+    whole.lu.work += 2 * (count + words + len(zones)) if tracked else positions
 
 
 @kernel
