@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.dependence import remove_dependent
 from blocklp._presolve.postsolve import settle, undo_all, without_constants
-from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, new_scratch, run_round
+from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, fill_scratch, run_round
 from blocklp._presolve.workspace import Solution, Workspace, allocate, extract, load
 from blocklp._sparse import Matrix, as_matrix
 from blocklp._structure.hierarchy import Hierarchy
@@ -119,7 +119,8 @@ def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspa
 
 def _reduce(work: Workspace, has_blocks: bool) -> Iterator[None]:
     """Pauses before each round, so that limits are heard."""
-    scratch = new_scratch(work)
+    scratch = Scratch()
+    fill_scratch(scratch, work)
     max_fill = 0 if has_blocks else _MAX_FILL
     catch_up(work)
     yield from _run_rounds(work, scratch, max_fill)

@@ -22,25 +22,24 @@ class Scratch(Struct):
 
 
 @kernel
-def new_scratch(work: Workspace) -> Scratch:
+def fill_scratch(scratch: Scratch, work: Workspace) -> None:
+    """The scratch owns its memory, so that this is freed while the workspace awaits postsolve."""
     lines = work.lines
     work.activity = floats(work, FIGURES * (lines - work.columns))
-    scratch = new(work, Scratch)
-    scratch.postponed = ints(work, work.columns)
-    scratch.table = table = new(work, Table)
-    table.weight = floats(work, lines + 1)
-    table.key = ints(work, lines)
-    table.slot = ints(work, 4 * lines + 16)
-    table.dense = floats(work, lines)
+    scratch.postponed = ints(scratch, work.columns)
+    scratch.table = table = new(scratch, Table)
+    table.weight = floats(scratch, lines + 1)
+    table.key = ints(scratch, lines)
+    table.slot = ints(scratch, 4 * lines + 16)
+    table.dense = floats(scratch, lines)
     draw_weights(table)
-    scratch.duals = duals = new(work, DualBounds)
-    duals.lower = floats(work, lines)
-    duals.upper = floats(work, lines)
-    duals.source = ints(work, 2 * lines)
-    duals.is_pinned = flags(work, lines)
-    duals.is_moved = flags(work, lines)
-    duals.moved = ints(work, lines)
-    return scratch
+    scratch.duals = duals = new(scratch, DualBounds)
+    duals.lower = floats(scratch, lines)
+    duals.upper = floats(scratch, lines)
+    duals.source = ints(scratch, 2 * lines)
+    duals.is_pinned = flags(scratch, lines)
+    duals.is_moved = flags(scratch, lines)
+    duals.moved = ints(scratch, lines)
 
 
 @kernel

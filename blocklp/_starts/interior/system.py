@@ -77,7 +77,9 @@ class System:
         state = self.state
         primal = self._primal_regularisation * (1 + state.largest_y) / (1 + state.largest_x)
         _find_theta(state, self._stem, point, primal, mu)
-        self._team.run(_weigh, self._shares, state, point, self._shift, primal, mu)
+        self._team.run(
+            _weigh, self._shares, state, point, self._shift, primal, _PRODUCT / primal, mu
+        )
         return self._factor.compute()
 
     def balance_leaks(self, primal_step: float, dual_step: float) -> None:
@@ -133,10 +135,10 @@ def _shared_out(state: State, stored: np.ndarray, threads: int) -> list[Ints]:
 
 @kernel
 def _weigh(
-    share: Ints, state: State, point: Point, shift: Floats, primal: float, mu: float
+    share: Ints, state: State, point: Point, shift: Floats, primal: float, dual: float, mu: float
 ) -> None:
     """Θ, which the stem has already, and the diagonal of the nodes."""
-    parts, stretches, dual = state.parts, state.stretches, _PRODUCT / primal
+    parts, stretches = state.parts, state.stretches
     for part in share:
         if part < parts.count - 1:
             _find_theta(state, part, point, primal, mu)

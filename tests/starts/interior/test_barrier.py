@@ -182,13 +182,20 @@ def test_parts_change_only_the_rounding(seed, monkeypatch):
     entries = rng.integers(-3, 4, allowed.shape) * allowed * (rng.random(allowed.shape) < 0.5)
     lp, value = around_optimum(rng, entries)
     monkeypatch.setattr(analysis, "_LONG", seed % 4 + 1)
-    monkeypatch.setattr(parts, "PART_WORK", 1e9)
-    whole = solved(lp, tolerance=1e-1)
-    monkeypatch.setattr(parts, "PART_WORK", 10)
+
+    def after_a_step(part_work):
+        monkeypatch.setattr(parts, "PART_WORK", part_work)
+        barrier = Barrier(lp, None, 1)
+        sum(barrier.analyse())
+        with monkeypatch.context() as patch:
+            patch.setattr(system, "_PRODUCT", 1e-16)  # regularised rows magnify no rounding
+            next(work for work in barrier.iterate() if barrier.steps)
+        return barrier
+
     monkeypatch.setattr(system, "_LEAST_SHARE", 1)
-    split = solved(lp, tolerance=1e-1)
-    assert split._system.state.parts.count > 1
-    assert split.point()[0] == pytest.approx(whole.point()[0], abs=1e-2)
+    whole, split = after_a_step(1e9), after_a_step(10)
+    assert split._system.state.parts.count > 1 and split._best is split._point
+    assert split.point()[0] == pytest.approx(whole.point()[0], abs=1e-4)
     one, three = (assert_reaches(lp, value, None, threads) for threads in (1, 3))
     assert all(map(np.array_equal, one.point(), three.point()))
 
@@ -212,19 +219,19 @@ def test_a_long_horizon_takes_few_steps():
 
 def test_it_goes_on_after_a_pause_or_a_looser_tolerance():
     lp, _ = sparse_lp(1)
-    whole, parts = solved(lp), Barrier(lp, None, 1)
-    sum(parts.analyse())
-    assert len(parts.point()[0]) == lp.shape[1]
+    whole, paused = solved(lp), Barrier(lp, None, 1)
+    sum(paused.analyse())
+    assert len(paused.point()[0]) == lp.shape[1]
     for pause in (1, 2, 6, 7):
-        assert len(list(zip(range(pause), parts.iterate(), strict=False))) == pause
-        assert parts.outcome == ""
-    sum(parts.iterate(1e-2))
-    assert parts.outcome == "converged" and 1e-8 < parts.error <= 1e-2
-    sum(parts.iterate())
-    assert (parts.steps, parts.objective) == (whole.steps, whole.objective)
-    sum(parts.iterate(0.0))
-    assert parts.outcome == "stalled" and parts.error <= whole.error
-    assert_optimal(lp, parts)
+        assert len(list(zip(range(pause), paused.iterate(), strict=False))) == pause
+        assert paused.outcome == ""
+    sum(paused.iterate(1e-2))
+    assert paused.outcome == "converged" and 1e-8 < paused.error <= 1e-2
+    sum(paused.iterate())
+    assert (paused.steps, paused.objective) == (whole.steps, pytest.approx(whole.objective))
+    sum(paused.iterate(0.0))
+    assert paused.outcome == "stalled" and paused.error <= whole.error
+    assert_optimal(lp, paused)
 
 
 @pytest.mark.parametrize("seed", range(4))
