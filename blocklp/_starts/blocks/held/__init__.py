@@ -1,0 +1,1 @@
+"""Rounds that hold only the long columns, and leave the periods chained in one piece."""
