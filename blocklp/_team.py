@@ -12,14 +12,16 @@ from blocklp._jit import thread_pool, work_clock
 class Team:
     """The calling thread, and helpers that start with their first job and end at `close`."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, has_cores: Callable[[], bool] = lambda: True) -> None:
+        """Without `has_cores`, the calling thread does every share."""
+        self.size, self._has_cores = size, has_cores
         self._pool: ThreadPoolExecutor | None = None
 
     def run(self, job: Callable[..., object], shares: Sequence[Any], *arguments: Any) -> None:
         """Call `job(share, *arguments)` for each share. No helper still runs when this ends."""
-        if len(shares) == 1:
-            job(shares[0], *arguments)
+        if len(shares) == 1 or not self._has_cores():
+            for share in shares:
+                job(share, *arguments)
             return
         self._pool = self._pool or thread_pool(self.size - 1, initializer=work_clock().join)
         helps = []

@@ -22,6 +22,10 @@ _TREE_PER_ENTRY, _TREE_PER_NODE, _PER_TREE = 8, 120, 600_000
 _DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 300, 4000
 
 
+class Announced(int):
+    """Work that is still to come."""
+
+
 def by_minimum_degree(
     graph: Matrix, by_fill: bool, scans: float, stage: Ints | None = None
 ) -> Generator[int, None, Tree]:
@@ -34,7 +38,7 @@ def by_minimum_degree(
 
 def by_dissection(graph: Matrix) -> Generator[int, None, Tree]:
     """METIS cannot be interrupted, so its work is announced first."""
-    yield dissection_work(graph)
+    yield Announced(dissection_work(graph))
     import pymetis
 
     stage, size = dense_nodes(graph, math.inf).astype(np.int32), graph.line_count

@@ -27,19 +27,22 @@ class FactorTrials:
         self._hierarchy = hierarchy
         self._due = {start: _trial_work(start) / BUDGET for start in starts if has_choice}
 
+    def is_due(self, start: Start) -> bool:
+        if start.pace is None or start.engine is None or start not in self._due:
+            return False
+        # Leaving T/R is tried sooner, since the flat LU is the likelier winner.
+        haste = SPACING**2 if start.engine.simplex.factor.is_nested else 1
+        return start.pace.work >= self._due[start] / haste
+
     def review(self, start: Start) -> None:
         """Hold a trial if one is due. It may give the start another engine."""
         pace, engine, lane = start.pace, start.engine, start.lane
-        if pace is None or engine is None or start not in self._due:
+        if pace is None or engine is None or lane.stopped or not self.is_due(start):
             return
         # A phase 1, or pricing by block, has state that a basis does not carry.
-        is_portable = engine.simplex.stage in (DUAL_PHASE_2, PRIMAL_PHASE_2)
+        if engine.simplex.stage not in (DUAL_PHASE_2, PRIMAL_PHASE_2) or engine.simplex.by_block:
+            return
         is_nested = engine.simplex.factor.is_nested
-        # Leaving T/R is tried sooner, since the flat LU is the likelier winner.
-        if pace.work < self._due[start] / (SPACING**2 if is_nested else 1):
-            return
-        if not is_portable or engine.simplex.by_block:
-            return
         self._due[start] *= SPACING
         with lane.phase("setup"):
             rival = engine.on_factor(None if is_nested else self._hierarchy, lane.options)

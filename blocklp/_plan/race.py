@@ -8,11 +8,12 @@ counted work decides, so the winner is the same for any number of threads.
 from __future__ import annotations
 
 import math
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 from blocklp._control import SLICE, Control, log
 from blocklp._jit import thread_pool, work_clock
 from blocklp._plan.factors import FactorTrials
+from blocklp._plan.runner import Runner
 from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
@@ -20,26 +21,30 @@ from blocklp._structure.hierarchy import Hierarchy
 TURN = 1 / 32  # of the work so far; shorter turns answer sooner, longer ones keep the cache warm
 # A rival's share of the leader's work: insurance against a wrong estimate, paid on every solve.
 LEAST_SHARE, MOST_SHARE = 0.03, 0.08
+# A spare thread runs a rival ahead unless its estimate is this many times the leader's whole work.
+HOPELESS = 4
 
 
 class Race:
     def __init__(self, control: Control) -> None:
         self.control = control
-        self.starts: list[Start] = []
-        self._credit: dict[Start, float] = {}
+        self._runners: list[Runner] = []
         self._trials = FactorTrials(None)
-        self._leader: Start | None = None
+        self._leader: Runner | None = None
         self._pool: ThreadPoolExecutor | None = None
 
     def enter(self, starts: list[Start], hierarchy: Hierarchy | None = None) -> None:
         """`hierarchy` is one by which these starts' simplex may try to factor its basis."""
-        self.starts += starts
-        self._credit |= dict.fromkeys(starts, 0.0)
+        self._runners += map(Runner, starts)
         self._trials = FactorTrials(hierarchy, starts)
 
     @property
+    def starts(self) -> list[Start]:
+        return [runner.start for runner in self._runners]
+
+    @property
     def work(self) -> int:
-        return sum(start.lane.work for start in self.starts)
+        return sum(runner.now.work for runner in self._runners)
 
     def run(self, work_limit: float = math.inf) -> Start | None:
         """The start that won, or that led when the solve was stopped. None past `work_limit`."""
@@ -47,16 +52,19 @@ class Race:
             winner = None
             while winner is None and self.work < work_limit:
                 winner = self._turn()
+            if winner is not None:
+                winner.catch_up()
         except KeyboardInterrupt:
             self.control.interrupt()
-            winner = self._leader or self.starts[0]
+            winner = self._leader or self._runners[0]
         except BaseException:
             self.close()
             raise
-        if winner is not None:
-            self.close()
-            self._announce(winner)
-        return winner
+        if winner is None:
+            return None
+        self.close()
+        self._announce(winner)
+        return winner.start
 
     def close(self) -> None:
         for start in self.starts:
@@ -66,72 +74,77 @@ class Race:
         for start in self.starts:
             start.close()
 
-    def _turn(self) -> Start | None:
-        running = [start for start in self.starts if start.outcome is None]
-        leader, *rivals = sorted(running, key=lambda start: start.work_left())
+    def _turn(self) -> Runner | None:
+        running = [runner for runner in self._runners if runner.now.outcome is None]
+        leader, *rivals = sorted(running, key=lambda runner: runner.now.work_left)
         if leader is not self._leader and self._leader is not None:
-            log.info("the lead passes to the %s", leader.name)
-        self._leader, before = leader, leader.lane.work
+            log.info("the lead passes to the %s", leader.start.name)
+        self._leader, before = leader, leader.now.work
         shares = [_share(leader, rival) for rival in rivals]
-        due = next((rival for rival in rivals if self._is_due(rival)), None)
-        credit, aside = 0.0, None
-        if due is not None:
-            credit = self._credit[due]
-            self._credit[due] += due.lane.work
-            aside = self._aside(leader, due, credit)
-        self._advance(leader, max(SLICE, TURN * self.work))
+        due = next((rival for rival in rivals if _is_due(rival)), None)
+        owed = due.credit if due else 0.0
+        self._use_spare_thread(leader, rivals)
+        # A trial takes time and memory, which only the leader is likely to repay.
+        leader.advance(max(SLICE, TURN * self.work), self._trials.review)
         if self._has_won(leader):
             return leader
         for rival, share in zip(rivals, shares, strict=True):
-            self._credit[rival] += share * (leader.lane.work - before)
+            rival.credit += share * (leader.now.work - before)
         if due is None:
             return None
-        if aside is None:
-            self._advance(due, credit)
-        else:
-            aside.result()
-            due.lane.report()
-        self._credit[due] -= due.lane.work
+        before = due.now.work
+        due.advance(owed)
+        due.credit -= due.now.work - before
         return leader if self.control.stopped else due if self._has_won(due) else None
 
-    def _is_due(self, rival: Start) -> bool:
-        """Its credit must cover a step, of which the first is the longest."""
-        first = 0 if rival.lane.work else rival.first_step * rival.reduced.lp.size
-        return self._credit[rival] >= SLICE / 2 + first
-
-    def _aside(self, leader: Start, rival: Start, work: float) -> Future[None] | None:
-        """Run a rival's turn on a spare thread, if there is one."""
+    def _use_spare_thread(self, leader: Runner, rivals: list[Runner]) -> None:
+        """Run the likeliest rival ahead: to its end if it has hope, and else through its share."""
         options = self.control.options
-        is_spare = options.thread_count > 1 and not (leader.uses_threads or rival.uses_threads)
-        if not is_spare or options.iteration_limit is not None:
-            return None
-        self._pool = self._pool or thread_pool(1, "blocklp", work_clock().join)
-        return self._pool.submit(rival.advance, work)
+        if options.thread_count == 1 or options.iteration_limit is not None or not rivals:
+            return
+        leader.halt()
+        if leader.start.uses_threads:
+            for rival in rivals:
+                rival.halt()
+            return
+        if self.work < 2 * SLICE or any(rival.is_scouting for rival in rivals):
+            return
+        rival, whole = rivals[0], leader.now.work + leader.now.work_left
+        horizon = rival.now.work + rival.credit + MOST_SHARE * leader.now.work_left
 
-    def _advance(self, start: Start, work: float) -> None:
-        with start.lane.in_front():
-            start.advance(work)
-            # A trial takes time and memory, which only the leader is likely to repay.
-            if start is self._leader and start.outcome is None and not self.control.stopped:
-                self._trials.review(start)
+        def is_wanted(start: Start) -> bool:
+            has_hope = start.work_left() < HOPELESS * whole
+            return (has_hope or start.lane.work < horizon) and not self._trials.is_due(start)
 
-    def _has_won(self, start: Start) -> bool:
+        if rival.now.work_left < math.inf:
+            self._pool = self._pool or thread_pool(1, "blocklp", work_clock().join)
+            rival.scout(self._pool, is_wanted)
+
+    def _has_won(self, runner: Runner) -> bool:
         """A start in trouble drops out, unless it is the last."""
-        if start.outcome == TROUBLE and any(other.outcome is None for other in self.starts):
-            log.info("the %s drops out, after %s", start.name, start.progress())
+        outcome = runner.now.outcome
+        if outcome == TROUBLE and any(other.now.outcome is None for other in self._runners):
+            log.info("the %s drops out, after %s", runner.start.name, runner.start.progress())
             return bool(self.control.stopped)
-        return start.outcome is not None or bool(self.control.stopped)
+        return outcome is not None or bool(self.control.stopped)
 
-    def _announce(self, winner: Start) -> None:
-        tried = [start for start in self.starts if start is not winner and start.lane.iterations]
-        others = " and ".join(f"the {start.name} ({start.progress()})" for start in tried)
-        self.control.explain(f"{winner.name}; also tried {others}" if others else winner.name)
-        if winner.outcome is None:
-            winner.outcome = PAUSED
+    def _announce(self, winner: Runner) -> None:
+        tried = [other for other in self._runners if other is not winner and other.now.progress]
+        others = " and ".join(f"the {other.now.name} ({other.now.progress})" for other in tried)
+        name = winner.start.name
+        self.control.explain(f"{name}; also tried {others}" if others else name)
+        if winner.start.outcome is None:
+            winner.start.outcome = PAUSED
 
 
-def _share(leader: Start, rival: Start) -> float:
+def _is_due(rival: Runner) -> bool:
+    """Its credit must cover a step, of which the first is the longest."""
+    first = 0 if rival.now.work else rival.start.first_step * rival.start.reduced.lp.size
+    return rival.credit >= SLICE / 2 + first
+
+
+def _share(leader: Runner, rival: Runner) -> float:
     """The closer a rival's estimate comes to the leader's, the more work it gets."""
-    if rival.work_left() == math.inf:
+    if rival.now.work_left == math.inf:
         return 0.0
-    return max(LEAST_SHARE, MOST_SHARE * (1 + leader.work_left()) / (1 + rival.work_left()))
+    return max(LEAST_SHARE, MOST_SHARE * (1 + leader.now.work_left) / (1 + rival.now.work_left))

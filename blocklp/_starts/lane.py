@@ -18,23 +18,23 @@ class Lane(Control):
     """
 
     def __init__(self, control: Control) -> None:
-        self._control, self._is_in_front = control, False
+        self._control, self.is_in_front = control, False
         super().__init__(control.options)
         self.is_recalled, self.rounds = False, 0
         self.constant = 0.0  # what presolve took out of the objective, for progress reports
 
     @contextmanager
     def in_front(self) -> Iterator[None]:
-        outer, self._is_in_front = self._control.switch(self._phase), True
+        outer, self.is_in_front = self._control.switch(self._phase), True
         try:
             yield
         finally:
-            self._is_in_front = False
+            self.is_in_front = False
             self._control.switch(outer)
 
     def switch(self, name: str) -> str:
         old, self._phase = self._phase, name
-        if self._is_in_front:
+        if self.is_in_front:
             self._control.switch(name)
         return old
 
@@ -48,17 +48,22 @@ class Lane(Control):
 
     def count(self, pivots: int) -> None:
         super().count(pivots)
-        if self._is_in_front:
-            self.report()
+        if self.is_in_front:
+            self.report(self.take_counts())
 
     def count_round(self) -> None:
         super().count_round()
         self.rounds += 1
-        if self._is_in_front:
-            self.report()
+        if self.is_in_front:
+            self.report(self.take_counts())
 
-    def report(self) -> None:
-        held, self.stats, control = self.stats, Stats(), self._control
+    def take_counts(self) -> Stats:
+        """Those that have not been reported."""
+        held, self.stats = self.stats, Stats()
+        return held
+
+    def report(self, held: Stats) -> None:
+        control = self._control
         for phase, pivots in held.pivots.items():
             control.stats.pivots[phase] = control.stats.pivots.get(phase, 0) + pivots
             control.iterations += pivots
@@ -71,7 +76,7 @@ class Lane(Control):
             objective, infeasibility = estimate() if estimate else (math.nan, math.nan)
             return objective + self.constant, infeasibility
 
-        if self._is_in_front:
+        if self.is_in_front:
             self._control.should_stop(figures, wants_pivots)
         self.stopped = "interrupted" if self.is_recalled else self._control.stopped
         return bool(self.stopped)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from blocklp._control import Control
 from blocklp._simplex.state import DUAL_PHASE_2, PRIMAL_PHASE_2, Simplex
 from blocklp._simplex.values import dual_infeasibility, primal_infeasibility
@@ -20,6 +22,7 @@ class Pace:
         self._stage, self._pivots = -1, 0
         self._faults = self._most_faults = 0.0
         self.work = 0
+        self.promise = math.inf  # the least that it has ever expected its whole work to be
         self.pivot_work = self.work_left = 0.0
 
     def note(self, simplex: Simplex, lane: Control) -> None:
@@ -39,3 +42,4 @@ class Pace:
         pivots_left = faults * (PIVOTS_PER_FAULT if is_last else PHASE_1_PIVOTS_PER_FAULT)
         multiple = NEAR_END + share * (AT_PEAK - NEAR_END)
         self.work_left = max(pivots_left * self.pivot_work, multiple * work)
+        self.promise = min(self.promise, work + self.work_left)

@@ -51,6 +51,11 @@ class Start(ABC):
         """The planner gives the lead to the start for which this is least."""
         return self.work_to_optimum() if self.pace is None else self.pace.work_left
 
+    @property
+    def may_run_aside(self) -> bool:
+        """Whether a spare thread may take its next step, without holding up the leader."""
+        return not self.uses_threads
+
     def progress(self) -> str:
         """How far it has come, in words."""
         return f"{self.lane.iterations:,} pivots"

@@ -40,9 +40,10 @@ from asv_benchmarks.families import build
 from blocklp import solve
 from blocklp._model import as_lp
 from blocklp._starts.interior.barrier import Barrier
+from blocklp._team import Team
 
 def through_blas(model):
-    barrier = Barrier(as_lp(model), None, 2)
+    barrier = Barrier(as_lp(model), None, Team(2))
     return sum(barrier.analyse()) + sum(barrier.iterate(1e-2))
 
 model = build("plants", 0.05)

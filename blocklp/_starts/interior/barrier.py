@@ -37,8 +37,8 @@ class Barrier:
     _spare: Point  # where the next iterate is written; never the best point
     _other: Point
 
-    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, threads: int) -> None:
-        self._lp, self._hierarchy, self._team = lp, hierarchy, Team(threads)
+    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, team: Team | None = None) -> None:
+        self._lp, self._hierarchy, self._team = lp, hierarchy, team or Team(1)
         self.step_work = self.memory = self.steps = 0
         self.outcome = ""
         self.error = self.infeasibility = self.objective = math.inf

@@ -17,6 +17,7 @@ from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._starts.interior.room import free_memory
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._team import Team
 
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
@@ -30,6 +31,7 @@ CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the ste
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
 PROOF_WORK = 6  # for each entry
+LONGEST_HOLD = 4 * SLICE  # of the leader, by a step on a spare thread
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
@@ -45,6 +47,7 @@ class InteriorStart(Start):
         self._point: Vertex | None = None
         self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
+        self._holds_up_others = False  # METIS keeps the GIL
 
     def work_to_optimum(self) -> float:
         barrier, work = self._barrier, self.lane.work
@@ -59,6 +62,10 @@ class InteriorStart(Start):
 
     def work_left(self) -> float:
         return super().work_left() * (NEARNESS if self.pace and self._has_converged else 1.0)
+
+    @property
+    def may_run_aside(self) -> bool:
+        return not self._holds_up_others
 
     def progress(self) -> str:
         return f"{self._steps_made} Newton steps"
@@ -88,11 +95,14 @@ class InteriorStart(Start):
 
     def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
         """None if the solve was stopped, or if the factor would not fit in time or memory."""
+        from blocklp._cholesky.ordering import Announced
         from blocklp._starts.interior.barrier import Barrier
 
-        barrier = Barrier(lp, self._hierarchy, self.lane.options.thread_count)
+        team = Team(self.lane.options.thread_count, lambda: self.lane.is_in_front)
+        barrier = Barrier(lp, self._hierarchy, team)
         for work in barrier.analyse():
             self.lane.work += work
+            self._holds_up_others = isinstance(work, Announced) and work > LONGEST_HOLD
             yield
             # Nested dissection announces its work and cannot be stopped, so it must fit the limit.
             if self.lane.should_stop() or work * SLOW_UNIT > self.lane.seconds_left + GRACE:
@@ -101,7 +111,7 @@ class InteriorStart(Start):
             log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
             return None
         self._barrier, self._steps_seen = barrier, 0
-        self.uses_threads = barrier.step_work > 4 * SLICE
+        self.uses_threads = True
         yield
         return barrier
 

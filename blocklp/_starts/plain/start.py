@@ -37,7 +37,12 @@ class PlainStart(Start):
 
     def work_left(self) -> float:
         """The first pivots are always cheap, so they do not lower the guess."""
-        return max(super().work_left(), self.expected_work - self.lane.work)
+        return max(super().work_left(), self.expected_work - self.lane.work, self._overrun())
+
+    def _overrun(self) -> float:
+        """A run that has long been about to end is taken to go on as long again."""
+        pace = self.pace
+        return 0.0 if pace is None else pace.work - max(pace.promise, self.expected_work)
 
     def find_basis(self) -> Steps[int | None]:
         engine = self.new_engine(self._hierarchy)

@@ -12,12 +12,13 @@ from blocklp._cholesky import parts
 from blocklp._model import as_lp
 from blocklp._starts.interior import analysis, system
 from blocklp._starts.interior.barrier import Barrier
+from blocklp._team import Team
 from tests.hierarchies import allowed_entries, random_hierarchy
 from tests.random_lps import bounds_and_duals, highs_solve, random_lp
 
 
 def solved(lp, hierarchy=None, threads=1, tolerance=1e-8):
-    barrier = Barrier(lp, hierarchy, threads)
+    barrier = Barrier(lp, hierarchy, Team(threads))
     sum(barrier.analyse())
     sum(barrier.iterate(tolerance))
     return barrier
@@ -154,7 +155,7 @@ def test_long_rows_and_columns_make_nothing_dense():
 
 def test_the_memory_is_known_beforehand():
     lp, _ = sparse_lp(0, 1500, 2500)
-    barrier = Barrier(lp, None, 1)
+    barrier = Barrier(lp, None)
     sum(barrier.analyse())
     sum(solved(lp, tolerance=1.0).iterate(1e-1))  # so that no import or compile is traced
     tracemalloc.start()
@@ -168,7 +169,7 @@ def test_the_memory_is_known_beforehand():
 
 def test_threads_change_nothing():
     lp, _ = sparse_lp(0, 900, 1500)
-    runs = [Barrier(lp, None, threads) for threads in (1, 3)]
+    runs = [Barrier(lp, None, Team(threads)) for threads in (1, 3)]
     one, three = (([*barrier.analyse()], [*barrier.iterate()]) for barrier in runs)
     assert one == three
     assert all(map(np.array_equal, runs[0].point(), runs[1].point()))
@@ -185,7 +186,7 @@ def test_parts_change_only_the_rounding(seed, monkeypatch):
 
     def after_a_step(part_work):
         monkeypatch.setattr(parts, "PART_WORK", part_work)
-        barrier = Barrier(lp, None, 1)
+        barrier = Barrier(lp, None)
         sum(barrier.analyse())
         with monkeypatch.context() as patch:
             patch.setattr(system, "_PRODUCT", 1e-16)  # regularised rows magnify no rounding
@@ -201,7 +202,7 @@ def test_parts_change_only_the_rounding(seed, monkeypatch):
 
 
 def test_no_thread_outlives_the_steps():
-    before, barrier = threading.active_count(), Barrier(as_lp(expansion(400)), None, 2)
+    before, barrier = threading.active_count(), Barrier(as_lp(expansion(400)), None, Team(2))
     sum(barrier.analyse())
     steps = barrier.iterate()
     while barrier.steps < 1:
@@ -219,7 +220,7 @@ def test_a_long_horizon_takes_few_steps():
 
 def test_it_goes_on_after_a_pause_or_a_looser_tolerance():
     lp, _ = sparse_lp(1)
-    whole, paused = solved(lp), Barrier(lp, None, 1)
+    whole, paused = solved(lp), Barrier(lp, None)
     sum(paused.analyse())
     assert len(paused.point()[0]) == lp.shape[1]
     for pause in (1, 2, 6, 7):

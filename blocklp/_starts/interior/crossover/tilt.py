@@ -29,7 +29,7 @@ class Tilt:
     def move_if_cheaper(self, rival_work: float) -> Generator[int, None, bool]:
         """Move the side's values near a vertex, if that promises less work. It is tried once."""
         if rival_work > self._work and self._barrier is None:
-            self._barrier = Barrier(self._tilted_lp(), None, 1)
+            self._barrier = Barrier(self._tilted_lp(), None)
             yield from self._barrier.analyse()
             self._work = EXPECTED_STEPS * self._barrier.step_work
         if rival_work <= self._work or self._barrier is None:
