@@ -1,6 +1,7 @@
 """The planner: wrong guesses cost a bounded share, and threads change nothing."""
 
 import logging
+import threading
 
 import numpy as np
 import pytest
@@ -68,6 +69,38 @@ def test_spare_threads_change_neither_the_winner_nor_the_count():
     scripts = (900, lambda done: done), (700, lambda done: 1.5 * done), (800, lambda done: 400)
     (first, alone), (second, helped) = raced(*scripts), raced(*scripts, threads=3)
     assert (first, alone.stats.pivots) == (second, helped.stats.pivots)
+
+
+class Overtaken(Scripted):
+    """Takes no step of its own past the fifth until its rival has ended."""
+
+    def find_basis(self):
+        for done, _ in enumerate(super().find_basis()):
+            assert done < 5 or self.rival_ended.wait(30)
+            yield
+        return self.ending
+
+
+@pytest.mark.parametrize("slices, failure", [(40, None), (40, MemoryError), (4000, MemoryError)])
+def test_what_a_rival_meets_ahead_counts_only_in_its_turn(slices, failure):
+    class Ahead(Scripted):
+        def find_basis(self):
+            yield from super().find_basis()
+            leader.rival_ended.set()
+            if failure:
+                raise failure
+            return OPTIMAL
+
+    race, threads = Race(Control(Options(threads=2))), threading.active_count()
+    leader = Overtaken(race.control, slices, lambda done: 10)
+    leader.rival_ended = threading.Event()
+    race.enter([leader, Ahead(race.control, 20, lambda done: 20)])
+    if slices > 20 / LEAST_SHARE:
+        with pytest.raises(failure):
+            race.run()
+    else:
+        assert race.run() is leader and race.control.iterations < slices + 4
+    assert threading.active_count() == threads
 
 
 @pytest.mark.parametrize("family", ["plants", "network_design"])
