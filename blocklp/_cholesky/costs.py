@@ -18,3 +18,9 @@ def per_supernode(below: int) -> float:
     """What a supernode with this many rows under it costs in a step, whatever its width."""
     per_row = PER_SCATTERED * below / 2 + PER_ROW + SOLVES * SOLVE_PER_ROW
     return below * per_row + SOLVES * SOLVE_PER_SUPERNODE
+
+
+@inline
+def row_work(width: int, length: int) -> float:
+    """Of the update by one row of a panel, which has `length` rows from there down."""
+    return PER_ROW + length * (PER_SCATTERED + 2 * PER_FLOP * width)

@@ -11,6 +11,7 @@ import numpy as np
 from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
 from blocklp._cholesky.panels import WIDEST, Panels
 from blocklp._cholesky.parts import Parts
+from blocklp._cholesky.shadows import plan_shadows
 from blocklp._cholesky.solves import BLAS_ENTRIES
 from blocklp._jit import Floats, Ints, Struct, floats, kernel
 from blocklp._jit.blas import load_blas, one_blas_thread
@@ -43,7 +44,9 @@ class Factor:
         grain = min(max(panels.work.sum() / _TASKS, _SMALLEST_TASK), _LARGEST_TASK)
         numbers.task_of = np.zeros(panels.count, np.int32)
         _cut_tasks(Struct(), panels, grain, numbers.task_of)
-        self._work = np.bincount(numbers.task_of, panels.work).astype(np.int64).tolist()
+        work = np.bincount(numbers.task_of, panels.work).astype(float)
+        numbers.shadows = plan_shadows(panels, numbers.task_of, work)
+        self._work = work.astype(np.int64).tolist()
         self._begin = np.searchsorted(numbers.task_of, np.arange(len(self._work) + 1)).tolist()
         self._team, self._threads = team, max(1, min(team.size, len(self._work) // 4))
         self._cursors = [_new_cursor(size) for _ in range(self._threads)]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from blocklp._cholesky.panels import Panels
 from blocklp._cholesky.parts import Parts
+from blocklp._cholesky.shadows import Shadows
 from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, Blas, call_fortran
 
@@ -28,6 +29,7 @@ class Terms(Struct):
 class Numbers(Struct):
     panels: Panels
     parts: Parts
+    shadows: Shadows
     terms: Terms
     blas: Blas
     weight: Floats
@@ -45,6 +47,7 @@ class Cursor(Struct):
 
     panel: int
     update: int  # -1 before the panel is assembled
+    shadow: int  # the next that the panel may have
     place: Ints  # of each row in the panel
     local: Ints
     scaled: Floats
@@ -54,43 +57,77 @@ class Cursor(Struct):
 @kernel
 def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done: Flags) -> int:
     """Go on with a task's panels. Returns -1, or an earlier task that must be done first."""
-    panels, terms, values, place = numbers.panels, numbers.terms, numbers.values, cursor.place
+    panels, terms, values, shadows = numbers.panels, numbers.terms, numbers.values, numbers.shadows
     for panel in range(cursor.panel, end):
         first, stop, height = panels.first[panel], panels.first[panel + 1], panels.height[panel]
         target = values[panels.value_start[panel] : panels.value_start[panel + 1]]
-        update, last_update = cursor.update, panels.update_start[panel + 1]
-        if update < 0:
-            update = panels.update_start[panel]
+        at, end_update = cursor.update, panels.update_start[panel + 1]
+        if at < 0:
+            at, cursor.shadow = panels.update_start[panel], shadows.first_of_panel[panel]
             target.fill(0.0)
-            for at in range(terms.start[first], terms.start[stop]):
-                target[terms.place[at]] += terms.coefficient[at] * numbers.weight[terms.source[at]]
+            for k in range(terms.start[first], terms.start[stop]):
+                target[terms.place[k]] += terms.coefficient[k] * numbers.weight[terms.source[k]]
             for column in range(first, stop):
-                at = (column - first) * (height + 1)
-                target[at] += numbers.shift[column]
-                numbers.bulk[column] = abs(target[at])
-            row_start = panels.row_start[panel]
-            for at in range(height if update < last_update else 0):
-                place[panels.rows[row_start + at]] = at
-        for at in range(update, last_update):
+                diagonal = (column - first) * (height + 1)
+                target[diagonal] += numbers.shift[column]
+                numbers.bulk[column] = abs(target[diagonal])
+            if at < end_update:
+                _note_places(panels, panel, cursor.place)
+        while at < end_update:
             source = panels.source[at]
             if source < begin and not done[numbers.task_of[source]]:
                 cursor.panel, cursor.update = panel, at
                 return numbers.task_of[source]
-            _update(numbers, cursor, source, panels.offset[at], panel, target)
+            if at == shadows.first_update[cursor.shadow]:
+                _add_shadow(shadows, cursor.shadow, target, numbers.bulk[first:stop])
+                at, cursor.shadow = shadows.end_update[cursor.shadow], cursor.shadow + 1
+            else:
+                _update(numbers, cursor, at, panel, target, numbers.bulk[first:stop])
+                at += 1
         cursor.update = -1
         if stop - first == 1:
             _divide(numbers, first, target)
         else:
             _eliminate(numbers, cursor, first, stop - first, target)
+    _cast_shadows(numbers, cursor, numbers.task_of[begin])
     return -1
 
 
 @inline
+def _note_places(panels: Panels, panel: int, place: Ints) -> None:
+    for at in range(panels.height[panel]):
+        place[panels.rows[panels.row_start[panel] + at]] = at
+
+
+@kernel
+def _cast_shadows(numbers: Numbers, cursor: Cursor, task: int) -> None:
+    panels, shadows = numbers.panels, numbers.shadows
+    for shadow in shadows.by_task[shadows.first_of_task[task] : shadows.first_of_task[task + 1]]:
+        panel = shadows.panel[shadow]
+        block = shadows.values[shadows.value_start[shadow] : shadows.value_start[shadow + 1]]
+        bulk = block[panels.value_start[panel + 1] - panels.value_start[panel] :]
+        block.fill(0.0)
+        _note_places(panels, panel, cursor.place)
+        for at in range(shadows.first_update[shadow], shadows.end_update[shadow]):
+            _update(numbers, cursor, at, panel, block, bulk)
+
+
+@kernel
+def _add_shadow(shadows: Shadows, shadow: int, target: Floats, bulk: Floats) -> None:
+    block = shadows.values[shadows.value_start[shadow] :]
+    for i in range(len(target)):
+        target[i] += block[i]
+    for i in range(len(bulk)):
+        bulk[i] += block[len(target) + i]
+
+
+@inline
 def _update(
-    numbers: Numbers, cursor: Cursor, source: int, offset: int, panel: int, target: Floats
+    numbers: Numbers, cursor: Cursor, update: int, panel: int, target: Floats, bulk: Floats
 ) -> None:
-    """Subtract the source's part of L D Lᵀ from the target panel."""
+    """Subtract a source's part of L D Lᵀ from the panel's entries."""
     panels, place = numbers.panels, cursor.place
+    source, offset = panels.source[update], panels.offset[update]
     first, stop, stride = panels.first[panel], panels.first[panel + 1], panels.height[panel]
     column, height = panels.first[source], panels.height[source]
     width = panels.first[source + 1] - column
@@ -102,7 +139,7 @@ def _update(
     while last < height and rows[last] < stop:
         last += 1
     if width >= BLAS_WIDTH and width * (last - offset) * (height - offset) >= BLAS_PRODUCTS:
-        _update_by_blas(numbers, cursor, source, offset, last, stride, target)
+        _update_by_blas(numbers, cursor, source, offset, last, stride, target, bulk)
         return
     while offset < last:
         row = rows[offset]
@@ -110,13 +147,13 @@ def _update(
         while k + 1 < width:
             one, two = block[at + offset], block[at + height + offset]
             by_one, by_two = one * numbers.pivot[column + k], two * numbers.pivot[column + k + 1]
-            numbers.bulk[row] += abs(one * by_one) + abs(two * by_two)
+            bulk[row - first] += abs(one * by_one) + abs(two * by_two)
             for i in range(offset, height):
                 into[place[rows[i]]] -= by_one * block[at + i] + by_two * block[at + height + i]
             k, at = k + 2, at + 2 * height
         if k < width:
             by_one = block[at + offset] * numbers.pivot[column + k]
-            numbers.bulk[row] += abs(block[at + offset] * by_one)
+            bulk[row - first] += abs(block[at + offset] * by_one)
             for i in range(offset, height):
                 into[place[rows[i]]] -= by_one * block[at + i]
         offset += 1
@@ -186,6 +223,7 @@ def _update_by_blas(
     last: int,
     stride: int,
     target: Floats,
+    bulk: Floats,
 ) -> None:
     panels, local, product, scaled = numbers.panels, cursor.local, cursor.product, cursor.scaled
     column, height = panels.first[source], panels.height[source]
@@ -194,7 +232,7 @@ def _update_by_blas(
     block = numbers.values[panels.value_start[source] + offset :]
     _scale_rows(numbers, block, height, count, column, width, scaled, product)
     for i in range(count):
-        numbers.bulk[rows[i]] += product[i]
+        bulk[cursor.place[rows[i]]] += product[i]
     top = cursor.place[rows[0]]
     if cursor.place[rows[length - 1]] - top == length - 1:
         into = target[top * (stride + 1) :]

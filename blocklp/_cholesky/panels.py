@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocklp._cholesky.costs import PER_FLOP, PER_ROW, PER_SCATTERED, PER_STORED
+from blocklp._cholesky.costs import PER_FLOP, PER_STORED, row_work
 from blocklp._cholesky.tree import Tree, inverse
 from blocklp._jit import Floats, Ints, Longs, Struct, inline, ints, kernel
 from blocklp._sparse import Matrix
@@ -108,8 +108,7 @@ def _list_updates(panels: Panels, is_counted: bool) -> None:
         for offset in range(width, height):
             target = panels.home[rows[offset]]
             if not is_counted:
-                each = PER_SCATTERED + 2 * PER_FLOP * width
-                panels.work[target] += PER_ROW + (height - offset) * each
+                panels.work[target] += row_work(width, height - offset)
                 panels.update_start[target] += target != previous
             elif target != previous:
                 at = panels.update_start[target] = panels.update_start[target] - 1

@@ -144,6 +144,19 @@ def test_a_dense_row_goes_last_and_costs_little():
     assert tree.order[-1] == 0 and tree.flops < 100 * size
 
 
+def test_shadows_sum_the_updates_of_long_columns(monkeypatch):
+    monkeypatch.setattr(factor_module, "_SMALLEST_TASK", 1e3)
+    rng, size = np.random.default_rng(0), 6000
+    chain = sp.eye_array(size) - sp.eye_array(size, k=1)
+    long_columns = rng.normal(size=(size, 5)) * (rng.random((size, 5)) < 0.5)
+    matrix = quasi_definite(rng, sp.hstack([chain, long_columns]))
+    tree, rhs = ORDERS[0](graph_of(matrix)), rng.normal(size=matrix.shape[0])
+    one, three = (factored(matrix, tree, threads) for threads in (1, 3))
+    assert len(one.numbers.shadows.by_task) > 10
+    assert matrix @ solution(one, rhs) == pytest.approx(rhs, abs=1e-8)
+    assert np.array_equal(solution(one, rhs), solution(three, rhs))
+
+
 def test_a_singular_matrix_still_solves_what_is_consistent():
     rng = np.random.default_rng(0)
     thin = rng.normal(size=(60, 25))
