@@ -256,6 +256,7 @@ def _confirm_leaving(s: Simplex, slot: int) -> bool:
     if estimate_is_due(s):
         estimate_weights(s)
         _rate_all(s)
+    s.mending_work += total_work(s) - began
     return False
 
 

@@ -114,6 +114,7 @@ class Simplex(Struct):
     leaving: Tournament
     edge_weight: Floats
     misjudged_work: int  # of solves for rows whose weights then proved too low
+    mending_work: int  # that and the estimates, ever since the start
     dual_devex: bool
     costly_edges: float  # running share of pivots whose steepest-edge solve dominated
     flip_count: int

@@ -11,7 +11,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
-from blocklp._simplex.linked import blocks, layout, turns
+from blocklp._simplex.linked import blocks, layout, samples, turns
 from blocklp._simplex.linked.links import choose_links
 from blocklp._simplex.linked.loop import run_linked
 from blocklp._simplex.linked.passage import enter, leave
@@ -32,6 +32,7 @@ def eager(monkeypatch):
     for name in ("STINT", "DEAR_PIVOT", "DEAR_PRIMAL_PIVOT", "EXTRA_PIVOTS", "CHANGE", "TRIAL"):
         monkeypatch.setattr(turns, name, 0)
     monkeypatch.setattr(turns, "LEAST_STINT", 1)
+    monkeypatch.setattr(samples, "LEAST_PIVOTS", 1)
 
 
 def mixed_lp(seed, monkeypatch, solvable=True):
@@ -124,6 +125,15 @@ def test_new_costs_are_met_in_boxes(eager, monkeypatch):
         assert_agrees(engine)
         pivots += engine.turns.pivots
     assert pivots > 100
+
+
+def test_the_loop_gives_way_where_its_pivots_are_dearer(monkeypatch):
+    """Here any pivot by block counts as dearer, so it gets only its trials."""
+    monkeypatch.setattr(turns, "EXTRA_PIVOTS", 1e9)
+    model = capacities(2000)
+    engine = Engine(as_lp(model), given_hierarchy(model, "given"), DUAL)
+    assert_agrees(engine)
+    assert 0 < engine.turns.pivots < 0.7 * engine.simplex.iterations
 
 
 @pytest.mark.parametrize("make", [random_lp, hazardous_lp])

@@ -7,6 +7,7 @@ import math
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.linked.pinned_rows import NOISE
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
+from blocklp._simplex.linked.terms import add_terms, put_term
 from blocklp._simplex.state import Simplex
 from blocklp._sparse import Vector, accumulate, clear
 
@@ -37,10 +38,9 @@ def _sum_mix(s: Simplex, linked: Linked, place: int) -> bool:
         while marks:
             line = 64 * word + lowest_bit(marks)
             marks &= marks - 1
-            entry, row = linked.table[at + line * stride], linked.inverse[links[line] * count :]
+            put_term(linked.terms, terms, links[line] * count, linked.table[at + line * stride])
             terms += 1
-            for pin in range(count):
-                mix[pin] += entry * row[pin]
+    add_terms(linked.terms, terms, linked.inverse, mix)
     s.work += (terms + 1) * count // 4
     return terms > 0
 

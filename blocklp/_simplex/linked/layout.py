@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from blocklp._jit import kernel
 from blocklp._simplex.linked.blocks import find_groups, new_local_factor
-from blocklp._simplex.linked.pinned_rows import BENCH, PinnedRows
+from blocklp._simplex.linked.pinned_rows import BENCH, NO_PIN, PinnedRows
 from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, SHORT, STRETCH, Linked
+from blocklp._simplex.linked.terms import new_terms
 from blocklp._simplex.tournament import new_tournament
 from blocklp._sparse import Matrix, as_matrix, new_vector
 
 GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to visit, but has more links
 GROUP_LINKS = 8
+SHUFFLED_PLACES = 8 * STRETCH  # a smaller group is soon seen whole, and keeps its order
+NEIGHBOURS = 4  # places that a shuffle leaves together; more suit the cache, but sample worse
 LONG_ROW, LONG_ROW_MEANS = 200, 20  # entries, and times the mean; a shorter row is cheap to price
 MOST_LONG_ROWS = 16  # each adds a link to its group
 SPARES_BEYOND = 2  # one for each long row; with more, fewer borrowed links are sent back
@@ -79,7 +82,7 @@ def _allocate(
     seats: NDArray[np.int64],
 ) -> Linked:
     (rows, variables), count, places = local.shape, lists.shape[1], len(group)
-    sizes, order = np.bincount(group), np.argsort(group, kind="stable")
+    sizes, order = np.bincount(group), _order_of_places(group)
     group_start, rank = np.r_[0, sizes.cumsum()], np.empty(places, np.int32)
     rank[order] = np.arange(places)
     table_start = np.r_[0, (sizes * np.diff(lists.indptr)).cumsum()]
@@ -119,6 +122,16 @@ def _allocate(
     return linked
 
 
+def _order_of_places(group: NDArray[np.int64]) -> NDArray[np.int64]:
+    """By group, and shuffled within a large one, so that each visit samples all of it.
+
+    With the rows in the order of time, a change in one season would go unseen for most of a lap.
+    """
+    draws = np.random.default_rng(0).random(len(group) // NEIGHBOURS + 1).repeat(NEIGHBOURS)
+    is_large = np.bincount(group)[group] > SHUFFLED_PLACES
+    return np.argsort(group + 0.5 * is_large * draws[: len(group)], kind="stable")
+
+
 def _stride(count: int) -> int:
     """Near the golden section, so that a few visits in a row sample all seasons or scenarios."""
     return next(step for step in itertools.count(int(0.618 * count)) if math.gcd(step, count) == 1)
@@ -132,6 +145,8 @@ def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> Pi
         entries=np.zeros(pins * width),
         is_filled=np.zeros(pins * width // BENCH, np.int8),
         group=np.zeros(pins, np.int32),
+        next_pin=np.zeros(pins, np.int32),
+        first_pin=np.full(len(first_seat) - 1, NO_PIN, np.int32),
         first_seat=first_seat.astype(np.int32),
         seat_count=np.zeros(len(first_seat) - 1, np.int32),
         variable=np.zeros(seats, np.int32),
@@ -151,4 +166,5 @@ def _add_scratch(linked: Linked) -> None:
     count = len(linked.pinned)
     linked.mix, linked.unsettled = new_vector(linked, count), new_vector(linked, count)
     linked.on_pins, linked.on_links = new_vector(linked, count), new_vector(linked, count)
+    linked.terms = linked.rows.terms = new_terms(linked, count)
     linked.leaving = new_tournament(linked, len(linked.variable))

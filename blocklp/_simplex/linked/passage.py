@@ -19,6 +19,7 @@ from blocklp._simplex.linked.visits import visit
 from blocklp._simplex.sleep import wake_all
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.values import compute_duals
+from blocklp._simplex.weights import estimate_weights
 from blocklp._sparse import clear
 
 LEAST_PIVOT = 1e-9
@@ -149,6 +150,16 @@ def _prepare_renewal(s: Simplex) -> None:
         if s.factor.nested.basic[slot] != s.basic[slot]:
             note_exchange(s.factor.nested, slot, s.basic[slot])
     s.needs_reinversion = True
+
+
+@kernel
+def give_way(s: Simplex) -> None:
+    """Leave for a long run of the general loop, whose weights have gone stale meanwhile."""
+    renew_factor(s)
+    s.edge_weight.fill(1.0)
+    estimate_weights(s)
+    compute_duals(s)
+    make_dual_feasible(s, False)
 
 
 @kernel

@@ -9,9 +9,11 @@ A seated variable's reduced cost is current only in its seat.
 from __future__ import annotations
 
 from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
+from blocklp._simplex.linked.terms import Terms, add_terms, put_term
 from blocklp._simplex.state import Simplex
+from blocklp._sparse import Vector
 
-NO_SEAT = -1
+NO_SEAT = NO_PIN = -1
 BENCH = 64  # seats that are skipped together while they hold zeros; more would skip fewer
 NOISE = 1e-12  # smaller entries are dropped, which keeps the rows and the border sparse
 
@@ -22,7 +24,10 @@ class PinnedRows(Struct):
     entries: Floats  # by pin and seat within its group
     is_filled: Flags  # by pin and bench within its group
     group: Ints  # by pin
+    next_pin: Ints  # of the same group, while a total is formed
+    terms: Terms
     # By group.
+    first_pin: Ints
     first_seat: Ints
     seat_count: Ints
     # By seat.
@@ -106,24 +111,32 @@ def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
 
 
 @kernel
-def add_to_total(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
-    first, is_filled = rows.first_seat[rows.group[pin]], rows.is_filled[pin * rows.width // BENCH :]
-    bench, count = 0, _bench_count(rows, pin)
-    while bench < count:
-        start = bench
-        while bench < count and is_filled[bench]:
-            rows.active[rows.active_count] = first // BENCH + bench
-            rows.active_count += not rows.is_active[first // BENCH + bench]
-            rows.is_active[first // BENCH + bench] = True
-            bench += 1
-        if bench > start:
-            total = rows.total[first + start * BENCH : first + bench * BENCH]
-            entries = rows.entries[pin * rows.width + start * BENCH :]
-            for k in range(len(total)):
-                total[k] += multiple * entries[k]
-            s.work += len(total) // 8
-        bench += 1
-    s.work += 10 + count // 2
+def form_total(s: Simplex, rows: PinnedRows, mix: Vector) -> None:
+    """Take the mix of the pinned rows from `total`, a group at a time."""
+    for pin in mix.index[: mix.count]:
+        rows.next_pin[pin], rows.first_pin[rows.group[pin]] = rows.first_pin[rows.group[pin]], pin
+    for pin in mix.index[: mix.count]:
+        if rows.first_pin[rows.group[pin]] == pin:
+            _form_group(s, rows, mix, rows.group[pin])
+            rows.first_pin[rows.group[pin]] = NO_PIN
+
+
+@inline
+def _form_group(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
+    benches, first = rows.width // BENCH, rows.first_seat[group] // BENCH
+    for bench in range(_bench_count(rows, rows.first_pin[group])):
+        count, pin = 0, rows.first_pin[group]
+        while pin != NO_PIN:
+            put_term(rows.terms, count, (pin * benches + bench) * BENCH, -mix.value[pin])
+            count += rows.is_filled[pin * benches + bench]
+            pin = rows.next_pin[pin]
+            s.work += 1
+        if count:
+            seat = (first + bench) * BENCH
+            add_terms(rows.terms, count, rows.entries, rows.total[seat : seat + BENCH])
+            rows.active[rows.active_count], rows.is_active[first + bench] = first + bench, True
+            rows.active_count += 1
+            s.work += count * BENCH // 8
 
 
 @kernel

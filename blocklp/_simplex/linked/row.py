@@ -15,8 +15,8 @@ from blocklp._simplex.linked.pinned_rows import (
     NOISE,
     PinnedRows,
     add_local_row,
-    add_to_total,
     drop_small,
+    form_total,
     store,
 )
 from blocklp._simplex.linked.state import NOWHERE, Linked
@@ -74,18 +74,20 @@ def form_row(s: Simplex, linked: Linked, sign: float, excess: float) -> None:
     """From the local row and the mix. `sign` is +1 if the place is above its upper bound."""
     rows, mix, row = linked.rows, linked.mix, s.pivot_row
     row.count = 0
+    form_total(s, rows, mix)
     for pin in mix.index[: mix.count]:
-        add_to_total(s, rows, pin, -mix.value[pin])
         if s.move[linked.variable[linked.pinned[pin]]] != 0:
             _list(s, linked.variable[linked.pinned[pin]], -mix.value[pin])
     for k in range(rows.local_count):
         variable, entry = rows.local_variable[k], rows.local_entry[k]
         seat = rows.seat_of[variable]
+        if seat != NO_SEAT and rows.is_active[seat // BENCH]:
+            rows.total[seat] += entry
+            continue
         if seat != NO_SEAT:
-            entry += rows.total[seat]
-            rows.total[seat], s.reduced_cost[variable] = 0.0, rows.reduced_cost[seat]
+            s.reduced_cost[variable] = rows.reduced_cost[seat]
         _list(s, variable, entry)
-    s.work += 4 * row.count
+    s.work += 4 * row.count + 2 * rows.local_count
     if rows.active_count:
         limit = math.inf
         for k in range(row.count):

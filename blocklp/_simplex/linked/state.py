@@ -13,6 +13,7 @@ import numpy as np
 from blocklp._factor.basis import Factor
 from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, lowest_bit
 from blocklp._simplex.linked.pinned_rows import PinnedRows
+from blocklp._simplex.linked.terms import Terms
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import Tournament
 from blocklp._sparse import Matrix, Vector
@@ -62,6 +63,7 @@ class Linked(Struct):
     rows: PinnedRows
     moved_at: Ints  # by link: `move_count` at its last move
     move_count: int
+    terms: Terms
     mix: Vector  # by pin: the leaving place's row of T, times the inverse
     on_pins: Vector
     on_links: Vector

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import FINISHED, MAX_TROUBLES, solve_column, total_work
+from blocklp._simplex.linked.samples import Sample
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import (
     AUTO,
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 STINT = 10  # of the general loop, in work for each entry of [A, -I]; longer ones measure better
 LEAST_STINT = 2_000_000  # a shorter run would not repay loading the other loop
 CHANGE = 15  # stints that a change of loops costs, there and back
-TRIAL = 10  # the loop runs for this many times the work of entering it, before it is judged
+TRIAL = 5  # the loop runs for this many times the work of entering it, before it is judged
 DEAR_PIVOT = 8_000  # work; a pivot by block costs about this much at the least
 DEAR_PRIMAL_PIVOT = 100_000  # the dual needs several pivots for each of the primal
 PRIMAL_PIVOTS_PER_FAULT, PRIMAL_ENTRY_WORK = 10, 20  # the second for each entry of the column
@@ -43,7 +44,7 @@ class Turns:
         self._linked: Linked | None = None
         self._stint = max(LEAST_STINT, STINT * len(simplex.columns.index))
         self._paused_at: tuple[int, int] | None = None  # the stage and pivots, inside the loop
-        self._general_pivot = self._own_pivot = 0.0  # work, as last measured in each loop
+        self._general, self._own = Sample(), Sample()
         self._retry_at = 0.0  # the simplex's work, at which the loop is tried even if it was dearer
         self._primal_work, self._setbacks, self._has_boxes = 0, 0, False
         self.not_before = 0.0  # the simplex's work, up to which the general loop goes on
@@ -75,24 +76,24 @@ class Turns:
             self._consider_boxes(0, self._first_primal_pivot())
         if self._has_boxes:
             return PAUSED
-        stage, pivots, work = simplex.stage, simplex.iterations, total_work(simplex)
-        reinverting = simplex.factor.reinversion_work
+        stage, pivots, work = simplex.stage, simplex.iterations, _steady_work(simplex)
+        goal = total_work(simplex) + allowance
         outcome = run(simplex, allowance)
-        pivots, work = simplex.iterations - pivots, total_work(simplex) - work
-        reinverting = simplex.factor.reinversion_work - reinverting
-        is_sample = outcome == PAUSED and simplex.stage == stage and 0 < allowance <= work
-        if not (is_sample and pivots) or total_work(simplex) < self.not_before:
-            return outcome
-        self._general_pivot = max(work - reinverting, 0) / pivots
-        if simplex.stage > DUAL_PHASE_2:
-            self._consider_boxes(work, self._general_pivot)
-        elif self._looks_cheaper():
+        pivots, work = simplex.iterations - pivots, _steady_work(simplex) - work
+        is_sample = outcome == PAUSED and simplex.stage == stage and allowance > 0
+        if not is_sample or total_work(simplex) < max(goal, self.not_before):
+            self._general.drop()
+        elif simplex.stage > DUAL_PHASE_2:
+            self._consider_boxes(work, work / pivots if pivots else 0.0)
+        elif self._general.add(work, pivots, 0) and self._looks_cheaper():
+            self._own.drop()
             self._enter()
         return outcome
 
     def _looks_cheaper(self) -> bool:
         is_recent = total_work(self._simplex) < self._retry_at
-        return self._general_pivot > max(DEAR_PIVOT, is_recent * EXTRA_PIVOTS * self._own_pivot)
+        own_pivot = is_recent * EXTRA_PIVOTS * self._own.pivot_work
+        return self._general.pivot_work > max(DEAR_PIVOT, own_pivot)
 
     @property
     def _may_box(self) -> bool:
@@ -117,7 +118,7 @@ class Turns:
             from blocklp._simplex.linked.boxes import start_in_boxes
 
             start_in_boxes(self._simplex, self._links)
-            self.is_warm, self._has_boxes, self._general_pivot = False, True, pivot_work
+            self.is_warm, self._has_boxes = False, True
             self._enter()
 
     def _enter(self) -> None:
@@ -135,30 +136,40 @@ class Turns:
 
     def _run_by_block(self, allowance: int) -> None:
         from blocklp._simplex.linked.loop import run_linked
-        from blocklp._simplex.linked.passage import leave
+        from blocklp._simplex.linked.passage import give_way
 
         simplex, linked = self._simplex, self._linked
         assert linked is not None
         pivots, work = simplex.iterations, total_work(simplex)
         has_boxes = self._has_boxes and simplex.stage == DUAL_PHASE_2
         step = run_linked(simplex, linked, allowance, has_boxes)
-        pivots, work = simplex.iterations - pivots, total_work(simplex) - work
+        pivots, trial = simplex.iterations - pivots, max(TRIAL * linked.entry_work, self._stint)
         self.pivots += pivots
-        is_trial_over = total_work(simplex) - linked.entered_at > TRIAL * linked.entry_work
-        self._own_pivot = work / max(pivots, 1)
-        is_dearer = EXTRA_PIVOTS * self._own_pivot > self._general_pivot and not has_boxes
-        if step == PAUSED and not (is_dearer and is_trial_over and 2 * work > self._stint):
+        self._paused_at = None
+        is_judged = self._own.add(total_work(simplex) - work, pivots, trial) and not has_boxes
+        is_dearer = is_judged and EXTRA_PIVOTS * self._own.pivot_work > self._general.pivot_work
+        if step != PAUSED:
+            self._leave(step, pivots > 0 and (has_boxes or self._has_run_long(linked)))
+        elif is_dearer:
+            give_way(simplex)
+            simplex.dual_devex, self._retry_at = False, 2.0 * total_work(simplex)
+        else:
             self._paused_at = simplex.stage, simplex.iterations
-            return
+
+    def _has_run_long(self, linked: Linked) -> bool:
+        return total_work(self._simplex) - linked.entered_at > TRIAL * linked.entry_work
+
+    def _leave(self, step: int, has_paid: bool) -> None:
+        """At the end, or for fresh numbers."""
+        from blocklp._simplex.linked.passage import leave
+
+        simplex = self._simplex
         leave(simplex)
         # The general loop's weights are stale, and finding them anew pays only in a long run.
-        self._paused_at, simplex.dual_devex = None, step != PAUSED and self._setbacks < 2
-        is_sound = (is_trial_over or has_boxes) and pivots and simplex.troubles < MAX_TROUBLES // 2
-        if step == PAUSED:
-            self._retry_at = 2.0 * total_work(simplex)
-        elif is_sound and primal_infeasibility(simplex)[0]:
+        simplex.dual_devex = self._setbacks < 2
+        if has_paid and simplex.troubles < MAX_TROUBLES // 2 and primal_infeasibility(simplex)[0]:
             self._setbacks = 0
-            self._enter()  # on fresh numbers, with the same local basis and weights
+            self._enter()  # with the same local basis and weights
         elif step != FINISHED:
             self._hold_off()
 
@@ -166,3 +177,8 @@ class Turns:
         """The numbers failed at once, so the general loop goes on, for ever longer."""
         wait = self._stint * (4.0 ** min(self._setbacks, 20) - 1)
         self.not_before, self._setbacks = total_work(self._simplex) + wait, self._setbacks + 1
+
+
+def _steady_work(simplex: Simplex) -> int:
+    """Without what comes in lumps, and would spoil a short sample."""
+    return total_work(simplex) - simplex.factor.reinversion_work - simplex.mending_work

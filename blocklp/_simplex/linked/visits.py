@@ -9,6 +9,7 @@ from __future__ import annotations
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.linked.border import weigh_mix
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
+from blocklp._simplex.linked.terms import add_terms, put_term
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
@@ -43,7 +44,7 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
     for k in range(len(values)):
         values[k] = base[k]
     at, stride = table_row(linked, first)
-    terms, links = 8, link_list(linked, linked.group[first])
+    terms, links = 0, link_list(linked, linked.group[first])
     for word in range((len(links) + 63) >> 6):
         marks, all_marks = 0, linked.marks[word * len(linked.base) + first :]
         for k in range(len(values)):
@@ -51,11 +52,9 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
         while marks:
             line = 64 * word + lowest_bit(marks)
             marks &= marks - 1
-            shift, entries = linked.shift[links[line]], linked.table[at + line * stride :]
-            if shift != 0.0:
-                terms += 1
-                for k in range(len(values)):
-                    values[k] -= shift * entries[k]
+            put_term(linked.terms, terms, at + line * stride, -linked.shift[links[line]])
+            terms += linked.shift[links[line]] != 0.0
+    add_terms(linked.terms, terms, linked.table, values)
     lower, upper, merit = linked.lower[first:], linked.upper[first:], linked.leaving.merit[first:]
     own, border, tolerance = s.edge_weight[first:], linked.border_weight[first:], s.primal_tolerance
     for k in range(len(values)):
@@ -64,7 +63,7 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
         border[k] *= FADING
     expect_run(linked.leaving, first, end)
     linked.visited_at[stretch] = linked.move_count
-    s.work += 20 + terms * len(values) // 4
+    s.work += 20 + (8 + terms) * len(values) // 4
 
 
 @inline
@@ -93,11 +92,12 @@ def _go_round(s: Simplex, linked: Linked, work: float) -> bool:
 
 
 @kernel
-def _appraise(s: Simplex, linked: Linked, place: int) -> float:
+def _appraise(s: Simplex, linked: Linked, place: int, best_merit: float) -> float:
     """The merit by the exact value, and by the border as it is now."""
     value = linked.estimate[place] = value_at(linked, place)
     s.work += 100
-    if not linked.lower[place] <= value <= linked.upper[place]:
+    weight = s.edge_weight[place]
+    if _merit(value, linked.lower[place], linked.upper[place], weight, 0.0) > best_merit:
         linked.border_weight[place] = BORDER * weigh_mix(s, linked, place)
     return rate(s, linked, place)
 
@@ -118,7 +118,7 @@ def choose_leaving(s: Simplex, linked: Linked) -> int:
             place = winner(linked.leaving)
             if place < 0 or linked.leaving.merit[place] <= best_merit:
                 break
-            merit = _appraise(s, linked, place)
+            merit = _appraise(s, linked, place, best_merit)
             if merit > best_merit:
                 best, best_merit = place, merit
         if not has_visited:
