@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from blocklp._jit import inline, kernel, lowest_bit
+from blocklp._jit import Floats, inline, kernel, lowest_bit
 from blocklp._simplex.linked.pinned_rows import NOISE
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
 from blocklp._simplex.linked.terms import add_terms, put_term
@@ -53,17 +53,34 @@ def find_mix(s: Simplex, linked: Linked, place: int) -> None:
 
 
 @kernel
+def _weigh(s: Simplex, linked: Linked, mix: Floats) -> float:
+    # Four chains, since each sum waits for the one before.
+    weights, count = linked.pin_weight, len(linked.pinned)
+    first = second = third = fourth = 0.0
+    for pin in range(0, count - 3, 4):
+        first += mix[pin] ** 2 * weights[pin]
+        second += mix[pin + 1] ** 2 * weights[pin + 1]
+        third += mix[pin + 2] ** 2 * weights[pin + 2]
+        fourth += mix[pin + 3] ** 2 * weights[pin + 3]
+    for pin in range(count - count % 4, count):
+        first += mix[pin] ** 2 * weights[pin]
+    s.work += count // 2
+    return (first + second) + (third + fourth)
+
+
+@kernel
 def weigh_mix(s: Simplex, linked: Linked, place: int) -> float:
     """The pinned rows' share of the place's edge weight, if they were orthogonal. Spoils `mix`."""
-    mix, weights, even, odd = linked.mix.value, linked.pin_weight, 0.0, 0.0
-    if _sum_mix(s, linked, place):
-        for pin in range(1, len(mix), 2):  # two chains, since each sum waits for the one before
-            even += mix[pin - 1] * mix[pin - 1] * weights[pin - 1]
-            odd += mix[pin] * mix[pin] * weights[pin]
-        if len(mix) % 2:
-            even += mix[len(mix) - 1] ** 2 * weights[len(mix) - 1]
-        s.work += len(mix) // 2
-    return even + odd
+    return _weigh(s, linked, linked.mix.value) if _sum_mix(s, linked, place) else 0.0
+
+
+@kernel
+def weigh_links(s: Simplex, linked: Linked, work: float) -> None:
+    """Renew the weights of as many links, in turn, as this much work allows."""
+    count = len(linked.pinned)
+    for _ in range(min(1 + int(2.0 * work) // count, count)):
+        link = linked.weighed_link = (linked.weighed_link + 1) % count
+        linked.link_weight[link] = _weigh(s, linked, linked.inverse[link * count :])
 
 
 @kernel

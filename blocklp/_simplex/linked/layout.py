@@ -103,7 +103,7 @@ def _allocate(
         visited_at=np.zeros(is_first.sum(), np.int32),
         group=group[order].astype(np.int32),
         place_of=np.full(variables, NOWHERE, np.int32),
-        inverse=np.zeros(count * count),
+        inverse=_aligned(count * count),
         rows=_pinned_rows(variables, count, np.r_[0, seats.cumsum()]),
     )
     for dtype, length, names in (
@@ -111,7 +111,7 @@ def _allocate(
         (np.float64, places, ("base", "estimate", "lower", "upper", "entries")),
         (np.float64, places, ("edge_weight", "border_weight")),
         (np.int32, count, ("pinned", "moved_at")),
-        (np.float64, count, ("shift", "pin_weight")),
+        (np.float64, count, ("shift", "pin_weight", "link_weight")),
     ):
         for name in names:
             setattr(linked, name, np.zeros(length, dtype))
@@ -119,6 +119,7 @@ def _allocate(
     linked.variable[rows : rows + len(links)] = links
     linked.factor = new_local_factor(linked, linked.columns, long_rows)
     _add_scratch(linked)
+    linked.mix.value = _aligned(count)
     return linked
 
 
@@ -137,12 +138,18 @@ def _stride(count: int) -> int:
     return next(step for step in itertools.count(int(0.618 * count)) if math.gcd(step, count) == 1)
 
 
+def _aligned(size: int) -> NDArray[np.float64]:
+    """Zeros from the start of a cache line, so that no vector load straddles two."""
+    room = np.zeros(size + 8)
+    return room[-room.ctypes.data // 8 % 8 :][:size]
+
+
 def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> PinnedRows:
     width, seats = int(np.diff(first_seat).max()), first_seat[-1]
     return PinnedRows(
         bench=BENCH,
         width=width,
-        entries=np.zeros(pins * width),
+        entries=_aligned(pins * width),
         is_filled=np.zeros(pins * width // BENCH, np.int8),
         group=np.zeros(pins, np.int32),
         next_pin=np.zeros(pins, np.int32),
@@ -150,9 +157,9 @@ def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> Pi
         first_seat=first_seat.astype(np.int32),
         seat_count=np.zeros(len(first_seat) - 1, np.int32),
         variable=np.zeros(seats, np.int32),
-        reduced_cost=np.zeros(seats),
-        move=np.zeros(seats),
-        total=np.zeros(seats),
+        reduced_cost=_aligned(seats),
+        move=_aligned(seats),
+        total=_aligned(seats),
         seat_of=np.zeros(variables, np.int32),
         is_active=np.zeros(seats // BENCH, np.int8),
         active=np.zeros(seats // BENCH + 1, np.int32),

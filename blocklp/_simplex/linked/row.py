@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import math
 
-from blocklp._jit import inline, kernel
+import numpy as np
+
+from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.exchange import solve_row
 from blocklp._simplex.linked.pinned_rows import (
     BENCH,
@@ -106,20 +108,20 @@ def _is_within(entry: float, move: float, reduced_cost: float, limit: float) -> 
 def _list_within(s: Simplex, rows: PinnedRows, sign: float, excess: float, limit: float) -> None:
     """List the seats that a dual step of `limit` would reach. Each may lower the limit."""
     for bench in rows.active[: rows.active_count]:
-        first, count = bench * BENCH, 0
+        first, reached = bench * BENCH, 0
         total, move, reduced_cost = rows.total[first:], rows.move[first:], rows.reduced_cost[first:]
         for k in range(rows.bench):
-            count += _is_within(sign * total[k], move[k], reduced_cost[k], limit)
-        if count == 0:
-            continue
-        for k in range(BENCH):
+            reached |= np.int64(_is_within(sign * total[k], move[k], reduced_cost[k], limit)) << k
+        while reached:
+            k = lowest_bit(reached)
+            reached &= reached - 1
+            s.work += 8
             if _is_within(sign * total[k], move[k], reduced_cost[k], limit):
                 variable = rows.variable[first + k]
                 s.reduced_cost[variable] = reduced_cost[k]
                 limit = _step_limit(s, variable, sign * total[k], excess, limit)
                 _list(s, variable, total[k])
                 total[k] = 0.0
-        s.work += BENCH + 4 * count
     s.work += rows.active_count * BENCH // 4
 
 

@@ -49,7 +49,7 @@ class Linked(Struct):
     estimate: Floats
     variable: Ints
     base: Floats
-    border_weight: Floats  # the pinned rows' share of its edge weight, when last worked out
+    border_weight: Floats  # the pinned rows' share of its edge weight, as last estimated
     lower: Floats  # a pinned place has no bounds here, so that pricing passes it by
     upper: Floats
     pin: Ints  # its number among the pinned, or NOWHERE
@@ -60,6 +60,8 @@ class Linked(Struct):
     inverse: Floats  # of W: for each link, its entries by pin
     shift: Floats
     pin_weight: Floats
+    link_weight: Floats  # the edge weight of each link, when last worked out
+    weighed_link: int
     rows: PinnedRows
     moved_at: Ints  # by link: `move_count` at its last move
     move_count: int

@@ -7,20 +7,20 @@ go round and work out one stretch of places at a time. A likely place is then ap
 from __future__ import annotations
 
 from blocklp._jit import inline, kernel, lowest_bit
-from blocklp._simplex.linked.border import weigh_mix
+from blocklp._simplex.linked.border import weigh_links, weigh_mix
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
-from blocklp._simplex.linked.terms import add_terms, put_term
+from blocklp._simplex.linked.terms import add_squares, add_terms, put_term
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
 # The work of choosing, as shares of the pivot's own. More would save pivots, but cost more in each.
-FEWEST_VISITS, MOST_VISITS, APPRAISALS = 0.1, 1.2, 0.8
+FEWEST_VISITS, MOST_VISITS, APPRAISALS, WEIGHING = 0.1, 1.2, 0.6, 0.05
 # Pivots in which the visits try to go round. Among many links, each move makes less go stale.
-LAP, LAP_PER_LINK = 10, 0.33
+LAP, LAP_PER_LINK = 10, 0.15
 BORDER = 5.0  # the pinned rows overlap, and pivots that move the links undo others' work
-# An old border weight is trusted this far, and fades by this at each visit. Otherwise a place that
-# was once dear would never be appraised again.
-HOPE, FADING = 0.08, 0.8
+# A visit weighs a place as if its links were orthogonal, and trusts this share of that. With more,
+# the rows in which they cancel, which are the best, would seldom be appraised.
+HOPE = 0.15
 
 
 @inline
@@ -53,14 +53,16 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
             line = 64 * word + lowest_bit(marks)
             marks &= marks - 1
             put_term(linked.terms, terms, at + line * stride, -linked.shift[links[line]])
-            terms += linked.shift[links[line]] != 0.0
+            linked.terms.weight[terms] = BORDER * linked.link_weight[links[line]]
+            terms += 1
     add_terms(linked.terms, terms, linked.table, values)
     lower, upper, merit = linked.lower[first:], linked.upper[first:], linked.leaving.merit[first:]
-    own, border, tolerance = s.edge_weight[first:], linked.border_weight[first:], s.primal_tolerance
+    own, border = s.edge_weight[first:], linked.border_weight[first:end]
+    border.fill(0.0)
+    add_squares(linked.terms, terms, linked.table, border)
+    tolerance = s.primal_tolerance
     for k in range(len(values)):
         merit[k] = _merit(values[k], lower[k], upper[k], own[k] + HOPE * border[k], tolerance)
-    for k in range(len(values)):
-        border[k] *= FADING
     expect_run(linked.leaving, first, end)
     linked.visited_at[stretch] = linked.move_count
     s.work += 20 + (8 + terms) * len(values) // 4
@@ -93,7 +95,7 @@ def _go_round(s: Simplex, linked: Linked, work: float) -> bool:
 
 @kernel
 def _appraise(s: Simplex, linked: Linked, place: int, best_merit: float) -> float:
-    """The merit by the exact value, and by the border as it is now."""
+    """The merit by the exact value and, if it could be the best, by the border as it is now."""
     value = linked.estimate[place] = value_at(linked, place)
     s.work += 100
     weight = s.edge_weight[place]
@@ -107,6 +109,7 @@ def choose_leaving(s: Simplex, linked: Linked) -> int:
     """NOWHERE if all places are within their bounds."""
     for pin, place in enumerate(linked.pinned):
         linked.pin_weight[pin] = s.edge_weight[place]
+    weigh_links(s, linked, WEIGHING * linked.pivot_work)
     lap = LAP + LAP_PER_LINK * len(linked.pinned)
     visits = max(linked.lap_work / lap, FEWEST_VISITS * linked.pivot_work)
     visits = min(visits, MOST_VISITS * linked.pivot_work)
