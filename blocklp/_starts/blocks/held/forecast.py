@@ -13,11 +13,12 @@ from blocklp._starts.blocks.held.outline import Outline
 # The usual number of rounds from the first gap to the last.
 ROUNDS, ROUNDS_PER_LINK = 18, 1.7
 FIRST_GAP = 0.1
-EASING = 0.7  # the work of the rounds to come beside the recent ones, whose steps were longer
-MEMORY = 0.25  # the weight of the last round in a running mean
+OVERDUE = 2  # rounds to come, for each past the usual number
+# Steps shrink, so the rounds to come cost a pass over the LP and this share of the recent pivots.
+EASING, PASS_WORK = 0.4, 12
+MEMORY = 0.2  # the weight of the last round in a running mean
 FIRST_ROUND, RELEASE, RELEASE_PER_LINK = 250, 50, 12  # work for each entry
 SPAN_WORK = 0.03  # of a round, for each entry and each row that a store's cycle spans
-SLOWNESS = 1.5  # hypersparse pivots miss the cache, so their work takes longer than other starts'
 
 
 class Forecast:
@@ -27,11 +28,14 @@ class Forecast:
         self._release = RELEASE + RELEASE_PER_LINK * link_count
         self._round_work = 0.0  # for each entry, as measured on the latest horizon
         self._least_round_work = 0.0
-        self._made, self._gap = 0, FIRST_GAP  # on the whole horizon
+        self.begin_horizon(False)
 
     @property
     def is_measured(self) -> bool:
         return self._round_work > 0
+
+    def begin_horizon(self, is_whole: bool) -> None:
+        self._is_whole, self._made, self._gap = is_whole, 0, FIRST_GAP
 
     def note_span(self, rows: float) -> None:
         """A pivot reaches all rows between a store's fillings, which a short sample hides."""
@@ -42,20 +46,20 @@ class Forecast:
         self._round_work += weight * (work_per_entry - self._round_work)
 
     def note_progress(self, gap: float) -> None:
-        """After a round on the whole horizon."""
         self._made, self._gap = self._made + 1, min(gap, self._gap)
 
     def work_left(self, overrun: float) -> float:
         """`overrun` is the work of the round in hand, for each entry."""
-        last = self._last_gap
-        share = math.log(max(self._gap, last) / last) / math.log(FIRST_GAP / last)
-        rounds = max(share * self._rounds, self._made / 5)
-        if self._made:
+        last, gap = self._last_gap, self._gap if self._is_whole else FIRST_GAP
+        share = math.log(max(gap, last) / last) / math.log(FIRST_GAP / last)
+        rounds = max(share * self._rounds, self._made / 5, OVERDUE * (self._made - self._rounds))
+        if self._is_whole and self._made:
             each = max(self._round_work, share * self._least_round_work, MEMORY * overrun)
             first = 0.0
         else:
             each, first = max(self._round_work, self._least_round_work), max(FIRST_ROUND, overrun)
-        return SLOWNESS * (first + EASING * rounds * each + self._release) * self._size
+        each = PASS_WORK + EASING * max(each - PASS_WORK, 0.0)
+        return (first + rounds * each + self._release) * self._size
 
 
 def longest_span(sample: Lp, outline: Outline, duals: NDArray[np.float64], weight: float) -> float:

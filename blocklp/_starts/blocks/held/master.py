@@ -23,8 +23,8 @@ from blocklp._starts.blocks.held.piece import Answer, Piece
 Array = NDArray[np.float64]
 
 # A step's usual length, as a share of the link's size. It grows while a link keeps its direction.
-SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 0.3
-ONWARD, BACK = 1.3, 0.6
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.01, 0.2
+ONWARD, BACK = 1.25, 0.55
 # A link's size is at least what would cost this share of a mean link's cost. With less, one that
 # the sample left at zero would take many rounds to grow; with more, it would overshoot.
 FLOOR = 0.4

@@ -28,7 +28,7 @@ FIRST_PERIODS, FIRST_SHARE = 8, 0.1  # at most
 GROWTH = 5  # from one horizon to the next; less would add levels that each tell little
 # Gaps at which the rounds stop. A sample's optimum is off by more than this anyway. On the whole
 # horizon, a further round would cost more than it saves the release.
-SAMPLE_GAP, LAST_GAP = 1e-2, 1e-4
+SAMPLE_GAP, LAST_GAP = 2e-2, 3e-4
 # A first step's length, as a share of a link's size: after the first sample, and after a later one.
 FIRST_STRIDE, LATER_STRIDE = 0.1, 0.04
 MOST_ROUNDS, MOST_ROUNDS_PER_LINK = 80, 6  # on each horizon; some three times the usual number
@@ -36,6 +36,7 @@ MOST_ROUNDS, MOST_ROUNDS_PER_LINK = 80, 6  # on each horizon; some three times t
 # nearly as dear as the LP's own. Lower ones would heed the noise in a short sample's duals.
 LONG_SPAN, LONG_SPAN_ROWS = 0.25, 2000
 BOX = 2.0  # the release's first boxes, in the master's extents; smaller ones are widened more often
+SLOWNESS = 1.5  # hypersparse pivots miss the cache, so a unit of them takes longer than a Newton step's
 
 
 class HeldStart(Start):
@@ -47,6 +48,7 @@ class HeldStart(Start):
         super().__init__(reduced, control, expected_work)
         self._outline = outline
         self._forecast = Forecast(reduced.lp.size, outline.link_count, LAST_GAP)
+        self._slowness = SLOWNESS if control.options.method == "auto" else 1.0
         self._round_began, self._round_size = 0, reduced.lp.size
         self._release_began = 0
         count = len(outline.columns)
@@ -58,9 +60,9 @@ class HeldStart(Start):
             # A release that outgrows the rounds was given an estimate that is far from right.
             releasing = work - self._release_began
             return max(0.1 * work, releasing * min(0.5 + 4 * releasing / self._release_began, 8))
-        measured = self._forecast.work_left((work - self._round_began) / self._round_size)
+        measured = self._slowness * self._forecast.work_left((work - self._round_began) / self._round_size)
         if self._forecast.is_measured:
-            return max(measured, work - self.expected_work)
+            return measured
         return max(measured, self.expected_work, 4 * work)
 
     def progress(self) -> str:
@@ -133,6 +135,7 @@ class HeldStart(Start):
         """The estimate that the piece saw last. None if a sample's rounds lead nowhere."""
         lane, is_whole = self.lane, piece.lp is self.reduced.lp
         self._round_size = size = piece.lp.size
+        self._forecast.begin_horizon(is_whole)
         for _ in range(MOST_ROUNDS + MOST_ROUNDS_PER_LINK * piece.outline.link_count):
             estimate, was_warm, self._round_began = master.estimate, piece.is_warm, lane.work
             if (answer := (yield from piece.solve(estimate))) is None:
@@ -143,8 +146,7 @@ class HeldStart(Start):
             with lane.phase("master"):
                 has_moved = master.learn(answer)
             self._round_began = lane.work
-            if is_whole:
-                self._forecast.note_progress(master.gap)
+            self._forecast.note_progress(master.gap)
             if master.gap < (LAST_GAP if is_whole else SAMPLE_GAP) and answer.outcome == OPTIMAL:
                 return estimate
             if not has_moved or lane.should_stop():
