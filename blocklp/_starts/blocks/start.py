@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,9 @@ SAMPLING_ERROR = 0.02  # the first radius round a sample's optimum, as a share o
 # Past its expected work, it is taken to need this multiple of its work again. Less would hold on to
 # rounds that crawl; more would drop rounds that are about to end.
 OVERDUE, IRREGULAR_OVERDUE = 0.8, 3.0
+# Prices take a dozen rounds at the least, which grow cheaper. So this many warm ones, less half of
+# one for each that is made, are still to come. More would drop rounds whose second alone is dear.
+PRICE_ROUNDS = 6
 HANDOVER = 0.2  # its usual work, beside that of the rounds
 
 
@@ -53,7 +57,7 @@ class BlockStart(Start):
         super().__init__(reduced, control, expected_work)
         self._hierarchy, self._cut = hierarchy, cut
         self._overdue = OVERDUE if is_regular else IRREGULAR_OVERDUE
-        self._rounds_work = 0  # once they have ended
+        self._cold_work = self._rounds_work = 0  # once the first round, and all, have ended
         links = "rows" if cut.sign == MINUS else "columns"
         self.name = f"block start, since linking {links} leave {cut.count} pieces"
         self.uses_threads = True
@@ -61,10 +65,20 @@ class BlockStart(Start):
     def work_to_optimum(self) -> float:
         work, rounds_work = self.lane.work, self._rounds_work
         if not rounds_work:
-            return max(self.expected_work - work, self._overdue * work)
+            return max(self.expected_work - work, self._overdue * work, self._warm_work_left())
         # A hand-over that outgrows the rounds was given an estimate that is far from right.
         handing = work - rounds_work
         return max(HANDOVER * rounds_work, handing * min(0.5 + 4 * handing / rounds_work, 8))
+
+    def _warm_work_left(self) -> float:
+        """Values are left out: they may settle in three rounds, or after a few dear ones."""
+        if self._cut.sign != MINUS or not self._cold_work:
+            return 0.0
+        made = self.lane.rounds  # as many as the warm ones, with the one in hand
+        return (PRICE_ROUNDS - made / 2) * (self.lane.work - self._cold_work) / made
+
+    def _note_round(self) -> None:
+        self._cold_work = self._cold_work or self.lane.work
 
     def progress(self) -> str:
         return f"{self.lane.rounds:,} rounds, {self.lane.iterations:,} pivots"
@@ -81,7 +95,8 @@ class BlockStart(Start):
             region = first_region(data.arrays, master.lowest, master.highest)
             lane.work += 3 * SET_UP_WORK * self.reduced.lp.size
             first = yield from _first_statuses(arranged, split, data, region, lane)
-            found = yield from _search(data, master, region, first, engine.simplex.status, lane)
+            status = engine.simplex.status
+            found = yield from _search(data, master, region, first, status, lane, self._note_round)
         self.uses_threads, self._rounds_work = False, lane.work
         if found is None or lane.stopped:
             return None
@@ -137,9 +152,11 @@ def _search(
     start: NDArray[np.int8],
     status: NDArray[np.int8],
     control: Control,
+    after_round: Callable[[], None] | None = None,
 ) -> Steps[tuple[Array, Answers] | None]:
     """Run the rounds, and leave the pieces' bases in `status`. Returns their last answer."""
     workers, by_prices = hire(data, start, control), data.arrays.sign == MINUS
+    workers.after_round = after_round
     try:
         estimate: Array | None = None
         if not master.is_tied.any() and (by_prices or master.link_count == 0):

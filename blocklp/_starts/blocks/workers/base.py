@@ -6,6 +6,8 @@ which others, so the result is the same whoever the workers are.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +25,7 @@ class Workers:
         self.control = control
         self.size = sum(len(part.fields["index"]) for part in data)
         self.last: Answers | None = None
+        self.after_round: Callable[[], None] | None = None
 
     def solve(
         self, estimate: NDArray[np.float64], rewind: NDArray[np.int32] | None = None
@@ -32,6 +35,8 @@ class Workers:
         if answers is not None:
             self.control.count_round()
             self.last = answers
+            if self.after_round is not None:
+                self.after_round()
             yield
         return answers
 
