@@ -36,7 +36,9 @@ MOST_ROUNDS, MOST_ROUNDS_PER_LINK = 80, 6  # on each horizon; some three times t
 # nearly as dear as the LP's own. Lower ones would heed the noise in a short sample's duals.
 LONG_SPAN, LONG_SPAN_ROWS = 0.25, 2000
 BOX = 2.0  # the release's first boxes, in the master's extents; smaller ones are widened more often
-SLOWNESS = 1.5  # hypersparse pivots miss the cache, so a unit of them takes longer than a Newton step's
+# Factors on its estimate. Hypersparse pivots miss the cache, so a unit of their work takes longer
+# than a Newton step's; while the simplex's estimate under long columns is mostly too hopeful.
+BESIDE_NEWTON, BESIDE_SIMPLEX = 1.5, 0.6
 
 
 class HeldStart(Start):
@@ -48,7 +50,7 @@ class HeldStart(Start):
         super().__init__(reduced, control, expected_work)
         self._outline = outline
         self._forecast = Forecast(reduced.lp.size, outline.link_count, LAST_GAP)
-        self._slowness = SLOWNESS if control.options.method == "auto" else 1.0
+        self._doubt = BESIDE_NEWTON if control.options.method == "auto" else BESIDE_SIMPLEX
         self._round_began, self._round_size = 0, reduced.lp.size
         self._release_began = 0
         count = len(outline.columns)
@@ -60,7 +62,7 @@ class HeldStart(Start):
             # A release that outgrows the rounds was given an estimate that is far from right.
             releasing = work - self._release_began
             return max(0.1 * work, releasing * min(0.5 + 4 * releasing / self._release_began, 8))
-        measured = self._slowness * self._forecast.work_left((work - self._round_began) / self._round_size)
+        measured = self._doubt * self._forecast.work_left((work - self._round_began) / self._round_size)
         if self._forecast.is_measured:
             return measured
         return max(measured, self.expected_work, 4 * work)
