@@ -25,6 +25,7 @@ Array = NDArray[np.float64]
 
 # The first sample is solved with its long columns free, which is dear; a shorter one says less.
 FIRST_PERIODS, FIRST_SHARE = 8, 0.1  # at most
+SAMPLE_WORK = 30  # of that solve, for each link and each entry of the whole LP
 GROWTH = 5  # from one horizon to the next; less would add levels that each tell little
 # Gaps at which the rounds stop. A sample's optimum is off by more than this anyway. On the whole
 # horizon, a further round would cost more than it saves the release.
@@ -42,13 +43,12 @@ BESIDE_NEWTON, BESIDE_SIMPLEX = 1.5, 0.6
 
 
 class HeldStart(Start):
-    first_step = 100  # its first sample; a shorter turn would tell the planner nothing
-
     def __init__(
         self, reduced: Reduced, control: Control, expected_work: float, outline: Outline
     ) -> None:
         super().__init__(reduced, control, expected_work)
         self._outline = outline
+        self.first_step = SAMPLE_WORK * outline.link_count  # a shorter turn would tell nothing
         self._forecast = Forecast(reduced.lp.size, outline.link_count, LAST_GAP)
         self._doubt = BESIDE_NEWTON if control.options.method == "auto" else BESIDE_SIMPLEX
         self._round_began, self._round_size = 0, reduced.lp.size
