@@ -73,9 +73,8 @@ def longest_span(sample: Lp, outline: Outline, duals: NDArray[np.float64], weigh
     inner, bounds = abs(sample.matrix[lengths > 1]), abs(sample.matrix[lengths == 1])
     period = outline.period[lengths > 1][inner.indices]
     column = np.repeat(np.arange(sample.shape[1]), np.diff(inner.indptr))
-    seams = np.setdiff1d(
-        column[1:][(np.diff(column) == 0) & (np.diff(period) != 0)], outline.columns
-    )
+    joins = (np.diff(column) == 0) & (np.diff(period) != 0)
+    seams = np.setdiff1d(column[1:][joins], outline.columns)
     worth = inner[:, seams].T @ np.abs(duals[lengths > 1]) / (2 * weight)
     by_seams = bounds[:, seams]
     by_seams.data = 1 / by_seams.data

@@ -45,7 +45,7 @@ def release(
             lower[links] = np.clip(values - reach, lowest, highest)
             upper[links] = np.clip(values + reach, lowest, highest)
             restart(simplex, True, True, False)
-            outcome = yield from drive(simplex, control, engine.figures, engine.turns)
+            outcome = yield from drive(simplex, control, turns=engine.turns)
             is_cramped = np.full(count, outcome == INFEASIBLE)
             if outcome == OPTIMAL:
                 values = all_values(simplex)[links]

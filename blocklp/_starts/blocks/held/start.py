@@ -62,7 +62,8 @@ class HeldStart(Start):
             # A release that outgrows the rounds was given an estimate that is far from right.
             releasing = work - self._release_began
             return max(0.1 * work, releasing * min(0.5 + 4 * releasing / self._release_began, 8))
-        measured = self._doubt * self._forecast.work_left((work - self._round_began) / self._round_size)
+        overrun = (work - self._round_began) / self._round_size
+        measured = self._doubt * self._forecast.work_left(overrun)
         if self._forecast.is_measured:
             return measured
         return max(measured, self.expected_work, 4 * work)
@@ -91,7 +92,7 @@ class HeldStart(Start):
 
     def _search(self) -> Steps[tuple[NDArray[np.int8], Array, Array] | None]:
         """The LP's statuses at the last estimate, that estimate, and how far off it may be."""
-        first, *later = horizons(self._outline.period_count)
+        first, *later = _horizons(self._outline.period_count)
         estimate, stride = (yield from self._solve_sample(first)), FIRST_STRIDE
         for periods in later:
             yield
@@ -125,10 +126,8 @@ class HeldStart(Start):
         return np.r_[vertex.x[outline.columns], vertex.row_duals[outline.rows]]
 
     def _has_slow_store(self, sample: Lp, outline: Outline, duals: Array) -> bool:
-        span = min(
-            longest_span(sample, outline, duals, self._outline.inner_count / outline.inner_count),
-            1.0,
-        )
+        weight = self._outline.inner_count / outline.inner_count
+        span = min(longest_span(sample, outline, duals, weight), 1.0)
         self.lane.work += SET_UP_WORK * sample.size
         self._forecast.note_span(rows := span * self._outline.inner_count)
         return span > LONG_SPAN and rows > LONG_SPAN_ROWS
@@ -157,7 +156,7 @@ class HeldStart(Start):
         return estimate if is_whole else None
 
 
-def horizons(period_count: int) -> list[int]:
+def _horizons(period_count: int) -> list[int]:
     """The periods of each, from the first sample to the whole."""
     first, later = max(min(FIRST_PERIODS, int(FIRST_SHARE * period_count)), 1), [period_count]
     while later[0] // GROWTH >= 3 * first:
