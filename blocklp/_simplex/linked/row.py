@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.exchange import solve_row
 from blocklp._simplex.linked.pinned_rows import (
@@ -111,7 +109,7 @@ def _list_within(s: Simplex, rows: PinnedRows, sign: float, excess: float, limit
         first, reached = bench * BENCH, 0
         total, move, reduced_cost = rows.total[first:], rows.move[first:], rows.reduced_cost[first:]
         for k in range(rows.bench):
-            reached |= np.int64(_is_within(sign * total[k], move[k], reduced_cost[k], limit)) << k
+            reached |= int(_is_within(sign * total[k], move[k], reduced_cost[k], limit)) << k
         while reached:
             k = lowest_bit(reached)
             reached &= reached - 1
