@@ -18,9 +18,9 @@ from blocklp._simplex.linked.state import LINK, Linked, value_at
 from blocklp._simplex.state import CHOOSING, EITHER, UP, Simplex, attraction
 from blocklp._sparse import clear
 
-FIRST_WIDTH = 4e-3  # of a typical basic value; a wider box overshoots, a narrower one takes rounds
-LINK_SHARE = 0.03  # of a link's value. Without a box, one early pivot can throw it far out
-GROWTH = 4.0
+FIRST_WIDTH = 4e-4  # of a typical basic value; a wider box overshoots, a narrower one takes rounds
+LINK_SHARE = 0.003  # of a link's value. Without a box, one early pivot can throw it far out
+GROWTH = 2.0  # likewise: pivots that overshoot must be undone, while a round costs only a pass
 WIDEST = 1e10  # beyond this the primal simplex is to look for a ray
 
 

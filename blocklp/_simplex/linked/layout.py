@@ -28,8 +28,11 @@ SPARES_BEYOND = 2  # one for each long row; with more, fewer borrowed links are 
 TABLE_ROOM, LARGEST_TABLE = 20, 1 << 25
 
 
-def new_linked(columns: Matrix, links: NDArray[np.int32]) -> Linked | None:
-    """`links` has the most useful first. Those at its end are left out if T would be too large."""
+def new_linked(columns: Matrix, links: NDArray[np.int32], is_near: bool = False) -> Linked | None:
+    """`links` has the most useful first. Those at its end are left out if T would be too large.
+
+    A run that `is_near` an optimum keeps the rows' order, in which a visit meets fewer links.
+    """
     size, end = (columns.width, columns.line_count), columns.start[columns.line_count]
     matrix = sp.csc_array((columns.value[:end], columns.index[:end], columns.start), size)
     while len(links):
@@ -44,7 +47,8 @@ def new_linked(columns: Matrix, links: NDArray[np.int32]) -> Linked | None:
         entries = np.bincount(group) * np.diff(lists.indptr)
         largest = max(entries.sum(), seats.max() * lists.shape[1])
         if largest <= min(TABLE_ROOM * matrix.nnz, LARGEST_TABLE):
-            return _allocate(local, links, long_rows, group, lists, seats)
+            order = np.argsort(group, kind="stable") if is_near else _shuffled_places(group)
+            return _allocate(local, links, long_rows, group, order, lists, seats)
         links = links[: len(links) // 2]
     return None
 
@@ -78,11 +82,12 @@ def _allocate(
     links: NDArray[np.int32],
     long_rows: NDArray[np.int64],
     group: NDArray[np.int64],
+    order: NDArray[np.int64],
     lists: sp.csr_array,
     seats: NDArray[np.int64],
 ) -> Linked:
     (rows, variables), count, places = local.shape, lists.shape[1], len(group)
-    sizes, order = np.bincount(group), _order_of_places(group)
+    sizes = np.bincount(group)
     group_start, rank = np.r_[0, sizes.cumsum()], np.empty(places, np.int32)
     rank[order] = np.arange(places)
     table_start = np.r_[0, (sizes * np.diff(lists.indptr)).cumsum()]
@@ -123,7 +128,7 @@ def _allocate(
     return linked
 
 
-def _order_of_places(group: NDArray[np.int64]) -> NDArray[np.int64]:
+def _shuffled_places(group: NDArray[np.int64]) -> NDArray[np.int64]:
     """By group, and shuffled within a large one, so that each visit samples all of it.
 
     With the rows in the order of time, a change in one season would go unseen for most of a lap.

@@ -141,6 +141,7 @@ def publish(s: Simplex, linked: Linked) -> None:
         if linked.pin[place] == NOWHERE:
             s.basic_value[s.slot_of[variable]] = linked.base[place]
     copy_reduced_costs(s, linked.rows, False)
+    s.work += 4 * len(linked.variable)
     _prepare_renewal(s)
 
 

@@ -47,6 +47,7 @@ class Turns:
         self._general, self._own = Sample(), Sample()
         self._retry_at = 0.0  # the simplex's work, at which the loop is tried even if it was dearer
         self._primal_work, self._setbacks, self._has_boxes = 0, 0, False
+        self._is_cold = False  # it has run from a crash basis
         self.not_before = 0.0  # the simplex's work, up to which the general loop goes on
         self.is_warm = False  # the basis was optimal for other costs
         self.pivots = 0  # by block
@@ -71,6 +72,7 @@ class Turns:
         simplex = self._simplex
         if simplex.stage < DUAL_PHASE_1:
             self._primal_work = self._setbacks = 0
+            self._is_cold |= simplex.is_cold
             if (outcome := run(simplex, 0)) != PAUSED:
                 return outcome
             self._consider_boxes(0, self._first_primal_pivot())
@@ -126,7 +128,7 @@ class Turns:
         from blocklp._simplex.linked.passage import enter
 
         simplex = self._simplex
-        self._linked = self._linked or new_linked(simplex.columns, self._links)
+        self._linked = self._linked or new_linked(simplex.columns, self._links, not self._is_cold)
         if self._linked is None:
             self.not_before = math.inf
         elif enter(simplex, self._linked):
