@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from blocklp._simplex.linked.links import MOST_LINKS, is_long
 from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, TRANSPORT, TWO_COMPONENT, Hierarchy
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ OVER_SPARSE, OVER_SPECIAL = 3.0, 1.5
 FILLING_BORDER = 2000  # at this size, fill has doubled the cost over sparse blocks
 NEARLY_ALL = 0.9
 WORTHWHILE = 0.4  # the largest cost, against 1 for the model as a single sparse block
+WIDE_REACH = 0.25  # of the rows, that long columns must touch; with fewer, the pivots stay sparse
 
 
 def may_pay(matrix: csc_array) -> bool:
@@ -29,10 +31,13 @@ def pays(matrix: csc_array, hierarchy: Hierarchy) -> bool:
     """Whether to solve through a tagged hierarchy.
 
     The estimate counts the rows that a pivot works on: those of its own end block, which is hit in
-    proportion to its size, and the borders above that block.
+    proportion to its size, and the borders above that block. Long columns pay over any block,
+    since the simplex can hold them out of its solves.
     """
     if not may_pay(matrix):
         return False
+    if _holds_long_columns(matrix, hierarchy):
+        return True
     is_end, rows = hierarchy.is_end, hierarchy.row_counts
     sizes = (rows + hierarchy.col_counts)[is_end]
     if not sizes.any():
@@ -46,6 +51,15 @@ def pays(matrix: csc_array, hierarchy: Hierarchy) -> bool:
     else:
         cost = own_cost + OVER_SPARSE * above * (1 + above / FILLING_BORDER)
     return bool(chance @ cost <= WORTHWHILE * (1 - OVERHEAD / matrix.nnz) * matrix.shape[0])
+
+
+def _holds_long_columns(matrix: csc_array, hierarchy: Hierarchy) -> bool:
+    """Whether its linking columns include a few that would carry a pivot through the model."""
+    is_linking = hierarchy.has_child[PLUS][hierarchy.col_home]
+    links = np.flatnonzero(is_linking & is_long(np.diff(matrix.indptr)))
+    if not 0 < len(links) <= MOST_LINKS:
+        return False
+    return np.count_nonzero(np.bincount(matrix[:, links].indices)) >= WIDE_REACH * matrix.shape[0]
 
 
 def _border_sizes(matrix: csc_array, hierarchy: Hierarchy) -> np.ndarray:

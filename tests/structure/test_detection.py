@@ -208,6 +208,13 @@ def test_poor_hierarchies_do_not_pay(rng):
     assert verdicts == [True, False, False, False]
 
 
+@pytest.mark.parametrize("periods", [1, 2])
+def test_long_columns_pay_over_any_block(rng, periods):
+    under = sp.block_diag([scattered(rng, 1000, 2000, 4) for _ in range(periods)])
+    matrix = canonical(sp.hstack([under, rng.uniform(1, 2, (under.shape[0], 3))]))
+    assert pays(matrix, detect(matrix))
+
+
 def test_whatever_is_found_is_valid_and_tagged(rng):
     found = 0
     for _ in range(150):

@@ -17,12 +17,17 @@ BORDER_ROOM = 2  # entries of the border's inverse, which is dense, for each of 
 MOST_LINKS = 1024
 
 
+def is_long(lengths: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """From the lengths of all columns."""
+    return lengths >= max(LONG_LENGTH, LONG_MEANS * float(lengths.mean()))
+
+
 def choose_links(columns: Matrix, hierarchy: Hierarchy | None) -> NDArray[np.int32]:
     """Long ones, then those nearest the root. If there are too many, the last stay in blocks."""
     lengths = np.diff(columns.start[: columns.line_count - columns.width + 1])
     if not len(lengths) or lengths.max() < LINKING_LENGTH:
         return np.empty(0, np.int32)
-    rank = np.where(lengths >= max(LONG_LENGTH, LONG_MEANS * lengths.mean()), 0, math.inf)
+    rank = np.where(is_long(lengths), 0, math.inf)
     if hierarchy is not None:
         parents = hierarchy.parent[hierarchy.sign == PLUS]
         branches = np.bincount(parents, minlength=hierarchy.block_count) > 1
