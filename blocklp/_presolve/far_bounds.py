@@ -28,7 +28,8 @@ def without_far_bounds(lp: Lp, status: NDArray[np.int8] | None = None) -> Lp:
     if is_large[:, lp.shape[1] :].any():
         reach[lp.shape[1] :] = np.bincount(lp.matrix.indices, np.abs(lp.matrix.data), lp.shape[0])
     reach *= np.median(others) if len(others) else 1.0
-    is_far = is_large & (outward >= REMOTENESS * reach)
+    # A variable that its other bound holds out there, as a fixed one is, has no digits to save.
+    is_far = is_large & (outward >= REMOTENESS * np.maximum(reach, -outward[::-1]))
     by_rows = is_far[:, lp.shape[1] :]
     if (is_measured := _is_measured(outward[:, lp.shape[1] :][by_rows])).sum() <= FEW_BUDGETS:
         by_rows[by_rows.copy()] = ~is_measured

@@ -48,6 +48,16 @@ def test_a_far_bound_that_is_needed_holds(far):
     assert blocklp.solve(model, basis=result.basis).iterations == 0
 
 
+@pytest.mark.parametrize("lower", [3.5e9, 1e9])
+def test_a_bound_that_the_other_one_forces_out_there_is_not_far(lower, caplog):
+    """PyPSA writes its objective's constant as a fixed column."""
+    rows = np.array([[0.0, 1, 1], [0, 1, -1]])
+    model = Model([-1, 1, 2], rows, [1, 0], [INF, 0.5], [lower, 0, 0], [3.5e9, 5, 1e12])
+    with caplog.at_level("INFO", "blocklp"):
+        assert blocklp.solve(model).x.tolist() == [3.5e9, 0.75, 0.25]
+    assert "putting back" not in caplog.text
+
+
 def test_a_tiny_cost_times_a_far_bound_counts():
     result = blocklp.solve(Model([-1e-8, 1], [[1, 1]], 1, INF, [0, 1], [1e12, INF]))
     assert result.objective == pytest.approx(1 - 1e4)
