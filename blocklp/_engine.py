@@ -169,7 +169,7 @@ class Engine:
         arranged = self.arranged
         ray, logicals = self.simplex.ray[: arranged.row_count], slice(arranged.column_count, None)
         bound = np.where(ray > 0, arranged.lower[logicals], arranged.upper[logicals])
-        return map(arranged.original_duals, _denoised(ray * np.isfinite(bound)))
+        return map(arranged.original_duals, denoised(ray * np.isfinite(bound)))
 
     def improving_rays(
         self, by_variable: NDArray[np.float64] | None = None
@@ -177,10 +177,10 @@ class Engine:
         """After UNBOUNDED, or from another direction: the ray by columns, likewise."""
         arranged, ray = self.arranged, self.simplex.ray if by_variable is None else by_variable
         bound = np.where(ray > 0, arranged.upper, arranged.lower)
-        return map(arranged.original_columns, _denoised(ray * np.isinf(bound)))
+        return map(arranged.original_columns, denoised(ray * np.isinf(bound)))
 
 
-def _denoised(ray: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+def denoised(ray: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
     sizes = np.abs(ray)
     for level in NOISE_LEVELS:
         yield np.where(sizes > level * sizes.max(initial=0.0), ray, 0.0)

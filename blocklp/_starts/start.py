@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,10 +97,16 @@ class Start(ABC):
             return
         direction = np.zeros(engine.simplex.variable_count)
         direction[found[0]] = found[1]
-        for ray in self.reduced.restored_descents(engine.improving_rays(direction)):
+        if self.takes_descent(engine.improving_rays(direction)):
+            self.outcome = DESCENDS
+
+    def takes_descent(self, rays: Iterable[NDArray[np.float64]]) -> bool:
+        """Keep the first of these rays of `reduced.lp` that holds for the original."""
+        for ray in self.reduced.restored_descents(rays):
             if is_improving_ray(self.reduced.original, ray):
-                self.ray, self.outcome = ray / np.abs(ray).max(), DESCENDS
-                return
+                self.ray = ray / np.abs(ray).max()
+                return True
+        return False
 
     def _solve(self) -> Steps[int]:
         if self.lane.options.callback is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -58,10 +59,8 @@ class Barrier:
 
     def iterate(self, tolerance: float = 1e-8) -> Iterator[int]:
         """Take Newton steps until there is an outcome. Call it again to go on."""
-        try:
+        with closing(self._team):
             yield from self._iterate(tolerance)
-        finally:
-            self._team.close()
 
     def _iterate(self, tolerance: float) -> Iterator[int]:
         self.outcome = ""
@@ -70,10 +69,7 @@ class Barrier:
         state, progress = self._system.state, self._progress
         progress.restart()
         while not (outcome := progress.outcome(state, self._point, self.steps, tolerance)):
-            yield from self._stepper.find_direction(self._point)
-            self._advance()
-            self._note(tolerance)
-            yield self._solve_work // 2
+            yield from self._step(tolerance)
         self.outcome = outcome
 
     def point(self) -> tuple[Floats, Floats, Floats]:
@@ -102,6 +98,24 @@ class Barrier:
             return None
         duals[self._form.rows] = self._point.y[system.layout.row_slot] * self._form.dual_unit
         return duals
+
+    def run_away(self) -> Iterator[int]:
+        """One more step, whatever the outcome. If the LP is unbounded, it lengthens the ray."""
+        with closing(self._team):
+            yield from self._step(0.0)
+
+    def latest_move(self) -> Floats:
+        """The direction of the latest step in the LP's columns."""
+        form, columns = self._form, self._lp.shape[1]
+        move, variables = np.zeros(sum(self._lp.shape)), self._system.layout.variables
+        move[form.origin[variables]] = self._stepper.step.x * form.unit[variables]
+        return move[:columns]
+
+    def _step(self, tolerance: float) -> Iterator[int]:
+        yield from self._stepper.find_direction(self._point)
+        self._advance()
+        self._note(tolerance)
+        yield self._solve_work // 2
 
     def _begin(self, tolerance: float) -> Iterator[int]:
         system = self._system = System(self._form, self._analysis, self._team)

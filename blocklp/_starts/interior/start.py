@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._certificates import proves_infeasible
+from blocklp._certificates import is_improving_ray, proves_infeasible
 from blocklp._control import SLICE, Control, Steps, log
+from blocklp._engine import NOISE_LEVELS, denoised
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
-from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, TROUBLE
+from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._starts.interior.room import free_memory
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
@@ -30,6 +31,7 @@ SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
+STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 PROOF_WORK = 6  # for each entry
 LONGEST_HOLD = 4 * SLICE  # of the leader, by a step on a spare thread
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
@@ -79,6 +81,8 @@ class InteriorStart(Start):
             if (outcome := (yield from self._converge(barrier))) is not None or lane.stopped:
                 return outcome
             log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
+            if barrier.outcome == "unbounded" and (yield from self._finds_descent(barrier)):
+                return DESCENDS
             point, ending, error = barrier.point(), barrier.outcome, barrier.error
             barrier = self._barrier = None  # its factor's memory is of more use to what follows
             if ending == "infeasible" and lp.cost.any():
@@ -144,6 +148,24 @@ class InteriorStart(Start):
             if self.ray is not None or lane.should_stop(self._figures):
                 return
             yield
+
+    def _finds_descent(self, barrier: Barrier) -> Steps[bool]:
+        """The steps of an unbounded LP soon point along a ray, and crossover would not find it."""
+        lp, lane = self.reduced.lp, self.lane
+        for _ in range(STEPS_FOR_RAY):
+            move = barrier.latest_move()
+            if not np.isfinite(move).all():
+                break
+            move *= np.isinf(np.where(move > 0, lp.col_upper, lp.col_lower))
+            lane.work += len(NOISE_LEVELS) * PROOF_WORK * lp.size
+            if self.takes_descent(ray for ray in denoised(move) if is_improving_ray(lp, ray)):
+                return True
+            for work in barrier.run_away():
+                lane.work += work
+                if lane.should_stop():
+                    return False
+                yield
+        return False
 
     def _try_proof(self, duals: NDArray[np.float64] | None) -> None:
         """An infeasible LP's duals often prove it so, which spares crossover and the simplex."""

@@ -9,7 +9,8 @@ import pytest
 import scipy.sparse as sp
 
 import blocklp
-from asv_benchmarks.families import build
+from asv_benchmarks.families import build, expansion
+from blocklp._starts.interior.start import InteriorStart
 from tests.random_lps import highs_solve, random_lp
 from tests.simplex.test_simplex import assert_agrees
 
@@ -67,6 +68,22 @@ def test_the_duals_prove_a_cost_cap_infeasible_without_a_pivot():
     assert set(result.stats.pivots) == {"interior"}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_steps_show_a_ray_without_crossover(seed, monkeypatch):
+    model, crossed = expansion(96, 2, seed), []
+    model.c[np.diff(model.A.indptr).argmax()] *= -1  # a capacity that pays for being built
+    cross_over = InteriorStart._cross_over
+
+    def noted(start, *point):
+        crossed.append(bool(start.reduced.original.cost.any()))
+        return cross_over(start, *point)
+
+    monkeypatch.setattr(InteriorStart, "_cross_over", noted)
+    result = blocklp.solve(model, method="interior", presolve=False)
+    assert result.status == "unbounded" and blocklp.check(model, result)
+    assert crossed == [False]  # only for the feasible point
+
+
 @pytest.mark.parametrize("method", ["interior", "highs-ipm", "interior-point"])
 def test_linprog_reaches_it(method, caplog):
     with caplog.at_level("INFO", "blocklp"):
@@ -79,7 +96,8 @@ def test_linprog_reaches_it(method, caplog):
 def test_a_solve_that_does_not_use_it_does_not_load_it():
     program = """
 import sys, blocklp
-from asv_benchmarks.families import build
+from asv_benchmarks.families import build, expansion
+from blocklp._starts.interior.start import InteriorStart
 assert blocklp.solve(build("multicommodity", 0.2)).status == "optimal"
 sys.exit("blocklp._starts.interior.barrier" in sys.modules)
 """
