@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 from blocklp._jit import kernel
 from blocklp._simplex.linked.blocks import find_groups, new_local_factor
 from blocklp._simplex.linked.pinned_rows import BENCH, NO_PIN, PinnedRows
-from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, SHORT, STRETCH, Linked
+from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, SHORT, Linked
 from blocklp._simplex.linked.terms import new_terms
 from blocklp._simplex.tournament import new_tournament
 from blocklp._sparse import Matrix, as_matrix, new_vector
 
 GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to visit, but has more links
 GROUP_LINKS = 8
+# Places priced in one visit. More would spread its fixed cost, but see less widely; under many
+# links that cost is small beside the sums, so a stretch is half as long.
+STRETCH, MANY_LINKS = 128, 32
 SHUFFLED_PLACES = 8 * STRETCH  # a smaller group is soon seen whole, and keeps its order
 NEIGHBOURS = 4  # places that a shuffle leaves together; more suit the cache, but sample worse
 LONG_ROW, LONG_ROW_MEANS = 200, 20  # entries, and times the mean; a shorter row is cheap to price
@@ -91,7 +94,8 @@ def _allocate(
     group_start, rank = np.r_[0, sizes.cumsum()], np.empty(places, np.int32)
     rank[order] = np.arange(places)
     table_start = np.r_[0, (sizes * np.diff(lists.indptr)).cumsum()]
-    is_first = (np.arange(places) - group_start[group[order]]) % STRETCH == 0
+    stretch = np.where(np.diff(lists.indptr) > MANY_LINKS, STRETCH // 2, STRETCH)[group[order]]
+    is_first = (np.arange(places) - group_start[group[order]]) % stretch == 0
     linked = Linked(
         first_spare=len(links),
         long_logicals=(variables - rows + long_rows).astype(np.int32),

@@ -20,7 +20,6 @@ from blocklp._sparse import Matrix, Vector
 
 NOWHERE = -1
 SHORT, LINK, LONG = range(3)  # a link for good, or the logical of a long row
-STRETCH = 128  # places priced in one visit; more would spread its fixed cost, but see less widely
 
 
 class Linked(Struct):
