@@ -16,6 +16,9 @@ from blocklp._sparse import Vector
 NO_SEAT = NO_PIN = -1
 BENCH = 64  # seats that are skipped together while they hold zeros; more would skip fewer
 NOISE = 1e-12  # smaller entries are dropped, which keeps the rows and the border sparse
+PACKED_AFTER = 2  # uses without a change; packing costs a few uses
+PACKED_SHARE = 0.4  # of its benches' seats; a fuller row is quicker to add in vectors
+NOT_PACKED = -1
 
 
 class PinnedRows(Struct):
@@ -24,6 +27,11 @@ class PinnedRows(Struct):
     entries: Floats  # by pin and seat within its group
     is_filled: Flags  # by pin and bench within its group
     group: Ints  # by pin
+    # A sparse row that stays as it is gets a packed copy, since all rows in full overflow the cache.
+    uses: Ints  # since its last change
+    packed_count: Ints
+    packed_seat: Ints
+    packed_entry: Floats
     next_pin: Ints  # of the same group, while a total is formed
     terms: Terms
     # By group.
@@ -78,7 +86,7 @@ def _bench_count(rows: PinnedRows, pin: int) -> int:
 
 @kernel
 def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
-    group = rows.group[pin]
+    group, rows.uses[pin] = rows.group[pin], 0
     origin = pin * rows.width - rows.first_seat[group]
     for k in range(rows.local_count):
         seat = rows.seat_of[rows.local_variable[k]]
@@ -93,12 +101,13 @@ def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> No
 def set_entry(rows: PinnedRows, pin: int, seat: int, entry: float) -> None:
     at = pin * rows.width + seat - rows.first_seat[rows.group[pin]]
     rows.entries[at], rows.is_filled[at // BENCH] = entry, True
+    rows.uses[pin] = 0
 
 
 @kernel
 def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
     """Clear the benches of a row that have no entry above `least`."""
-    first = pin * rows.width // BENCH
+    first, rows.uses[pin] = pin * rows.width // BENCH, 0
     for bench in range(first, first + _bench_count(rows, pin)):
         if rows.is_filled[bench]:
             entries, count = rows.entries[bench * BENCH : (bench + 1) * BENCH], 0
@@ -114,11 +123,54 @@ def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
 def form_total(s: Simplex, rows: PinnedRows, mix: Vector) -> None:
     """Take the mix of the pinned rows from `total`, a group at a time."""
     for pin in mix.index[: mix.count]:
-        rows.next_pin[pin], rows.first_pin[rows.group[pin]] = rows.first_pin[rows.group[pin]], pin
+        rows.uses[pin] += 1
+        if rows.uses[pin] == PACKED_AFTER:
+            _pack(s, rows, pin)
+        if rows.uses[pin] >= PACKED_AFTER and rows.packed_count[pin] != NOT_PACKED:
+            _add_packed(s, rows, pin, -mix.value[pin])
+        else:
+            group = rows.group[pin]
+            rows.next_pin[pin], rows.first_pin[group] = rows.first_pin[group], pin
     for pin in mix.index[: mix.count]:
         if rows.first_pin[rows.group[pin]] == pin:
             _form_group(s, rows, mix, rows.group[pin])
             rows.first_pin[rows.group[pin]] = NO_PIN
+
+
+@kernel
+def _pack(s: Simplex, rows: PinnedRows, pin: int) -> None:
+    origin, first, count, seen = pin * rows.width, rows.first_seat[rows.group[pin]], 0, 0
+    entries, seats, packed = (
+        rows.entries[origin:],
+        rows.packed_seat[origin:],
+        rows.packed_entry[origin:],
+    )
+    for bench in range(_bench_count(rows, pin)):
+        if rows.is_filled[origin // BENCH + bench]:
+            seen += BENCH
+            for k in range(bench * BENCH, (bench + 1) * BENCH):
+                seats[count], packed[count] = first + k, entries[k]
+                count += abs(entries[k]) > NOISE
+    rows.packed_count[pin] = count if count <= PACKED_SHARE * seen else NOT_PACKED
+    s.work += seen
+
+
+@inline
+def _activate(rows: PinnedRows, bench: int, is_wanted: bool) -> None:
+    rows.active[rows.active_count] = bench
+    rows.active_count += is_wanted & (rows.is_active[bench] == 0)
+    rows.is_active[bench] |= is_wanted
+
+
+@inline
+def _add_packed(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
+    origin, first, total = pin * rows.width, rows.first_seat[rows.group[pin]] // BENCH, rows.total
+    seats, packed = rows.packed_seat[origin:], rows.packed_entry[origin:]
+    for k in range(rows.packed_count[pin]):
+        total[seats[k]] += multiple * packed[k]
+    for bench in range(_bench_count(rows, pin)):
+        _activate(rows, first + bench, rows.is_filled[origin // BENCH + bench] != 0)
+    s.work += rows.packed_count[pin] // 2 + _bench_count(rows, pin)
 
 
 @inline
@@ -134,8 +186,7 @@ def _form_group(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
         if count:
             seat = (first + bench) * BENCH
             add_terms(rows.terms, count, rows.entries, rows.total[seat : seat + BENCH])
-            rows.active[rows.active_count], rows.is_active[first + bench] = first + bench, True
-            rows.active_count += 1
+            _activate(rows, first + bench, True)
             s.work += count * BENCH // 8
 
 
