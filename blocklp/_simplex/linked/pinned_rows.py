@@ -27,7 +27,7 @@ class PinnedRows(Struct):
     entries: Floats  # by pin and seat within its group
     is_filled: Flags  # by pin and bench within its group
     group: Ints  # by pin
-    # A sparse row that stays as it is gets a packed copy, since all rows in full overflow the cache.
+    # A sparse row that stays as it is gets a packed copy, since the full rows overflow the cache.
     uses: Ints  # since its last change
     packed_count: Ints
     packed_seat: Ints

@@ -47,18 +47,14 @@ def add_terms(terms: Terms, count: int, lines: Floats, total: Floats) -> None:
 
 
 @kernel
-def add_with_squares(
-    terms: Terms, count: int, lines: Floats, total: Floats, squares: Floats
-) -> None:
-    """Likewise, and add the squares of their entries, by weight, to `squares`."""
-    start, multiple, weight = terms.start, terms.multiple, terms.weight
+def add_squares(terms: Terms, count: int, lines: Floats, total: Floats) -> None:
+    """Likewise with the squares of their entries, by weight."""
+    start, weight = terms.start, terms.weight
     _pad(terms, count)
     for at in range(0, count, AT_ONCE):
-        a, b, c, d = multiple[at], multiple[at + 1], multiple[at + 2], multiple[at + 3]
-        e, f, g, h = weight[at], weight[at + 1], weight[at + 2], weight[at + 3]
+        a, b, c, d = weight[at], weight[at + 1], weight[at + 2], weight[at + 3]
         first, second = lines[start[at] :], lines[start[at + 1] :]
         third, fourth = lines[start[at + 2] :], lines[start[at + 3] :]
         for k in range(len(total)):
-            p, q, r, t = first[k], second[k], third[k], fourth[k]
-            total[k] += (a * p + b * q) + (c * r + d * t)
-            squares[k] += (e * p * p + f * q * q) + (g * r * r + h * t * t)
+            half = a * first[k] ** 2 + b * second[k] ** 2
+            total[k] += half + (c * third[k] ** 2 + d * fourth[k] ** 2)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.linked.border import weigh_links, weigh_mix
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
-from blocklp._simplex.linked.terms import add_with_squares, put_term
+from blocklp._simplex.linked.terms import add_squares, add_terms, put_term
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
@@ -55,10 +55,11 @@ def visit(s: Simplex, linked: Linked, stretch: int) -> None:
             put_term(linked.terms, terms, at + line * stride, -linked.shift[links[line]])
             linked.terms.weight[terms] = BORDER * linked.link_weight[links[line]]
             terms += 1
+    add_terms(linked.terms, terms, linked.table, values)
     lower, upper, merit = linked.lower[first:], linked.upper[first:], linked.leaving.merit[first:]
     own, border = s.edge_weight[first:], linked.border_weight[first:end]
     border.fill(0.0)
-    add_with_squares(linked.terms, terms, linked.table, values, border)
+    add_squares(linked.terms, terms, linked.table, border)
     tolerance = s.primal_tolerance
     for k in range(len(values)):
         merit[k] = _merit(values[k], lower[k], upper[k], own[k] + HOPE * border[k], tolerance)
