@@ -27,6 +27,7 @@ from blocklp._simplex.state import Simplex, new_simplex
 from blocklp._simplex.values import write_values
 from blocklp._sparse import Matrix, dot
 from blocklp._starts.blocks.pieces.data import PieceArrays
+from blocklp._starts.blocks.pieces.steady import Steady, note_idle, still_holds
 from blocklp._structure.hierarchy import MINUS
 
 LEAST_ALLOWANCE = 100_000  # so that a tiny piece is never asked twice
@@ -42,6 +43,7 @@ class Piece(Struct):
     is_posed: bool  # at the current estimate
     simplex: Simplex
     network: Network
+    steady: Steady
 
 
 class Pieces(Struct):
@@ -76,7 +78,7 @@ def prepare_pieces(pieces: Pieces) -> None:
     pieces.pieces = structs(pieces, Piece, count)
     for number in range(count):
         piece = pieces.pieces[number] = new(pieces, Piece)
-        piece.number = number
+        piece.number, piece.steady = number, new(pieces, Steady)
         largest = max(largest, arrays.first_variable[number + 1] - arrays.first_variable[number])
     pieces.outcome = flags(pieces, count)
     pieces.height, pieces.wall_height = floats(pieces, count), floats(pieces, count)
@@ -143,8 +145,13 @@ def solve_pieces(pieces: Pieces, estimate: Floats, allowance: int, pivot_limit: 
             return False
         if not piece.is_built:
             _build(pieces, piece)
-        if not piece.is_posed:
-            _pose(pieces, piece, estimate)
+        local = _local_estimate(pieces, piece, estimate)
+        if piece.steady.is_known and _keeps_its_cut(pieces, piece, local):
+            pieces.next_piece += 1
+            continue
+        pivots_before, work_before, is_new = pieces.iterations, pieces.work, not piece.is_posed
+        if is_new:
+            _pose(pieces, piece, local)
             pieces.piece_work_limit = pieces.work + LEAST_ALLOWANCE
             pieces.piece_work_limit += pieces.effort * len(piece.columns.index)
         work = min(allowance, pieces.piece_work_limit - pieces.work) + 1
@@ -168,17 +175,38 @@ def solve_pieces(pieces: Pieces, estimate: Floats, allowance: int, pivot_limit: 
             _propose(pieces, piece, outcome)
         else:
             _cut(pieces, piece, outcome)
+            if is_new and outcome == OPTIMAL and pieces.iterations == pivots_before:
+                idle = pieces.work - work_before
+                pieces.work += note_idle(
+                    piece.steady, piece.simplex, pieces.arrays, piece.number, local, idle
+                )
+            else:
+                piece.steady.idle_work = 0
         pieces.next_piece += 1
     pieces.next_piece = 0
     return True
 
 
 @kernel
-def _pose(pieces: Pieces, piece: Piece, estimate: Floats) -> None:
-    arrays, n, local = pieces.arrays, piece.column_count, pieces.estimate
-    first_link = arrays.first_link[piece.number]
-    for k in range(arrays.first_link[piece.number + 1] - first_link):
-        local[k] = estimate[arrays.link[first_link + k]]
+def _local_estimate(pieces: Pieces, piece: Piece, estimate: Floats) -> Floats:
+    arrays = pieces.arrays
+    links = arrays.link[arrays.first_link[piece.number] : arrays.first_link[piece.number + 1]]
+    for k, link in enumerate(links):
+        pieces.estimate[k] = estimate[link]
+    return pieces.estimate[: len(links)]
+
+
+@kernel
+def _keeps_its_cut(pieces: Pieces, piece: Piece, local: Floats) -> bool:
+    steady, rows = piece.steady, pieces.arrays.row_count[piece.number]
+    steady.is_known = still_holds(steady, local, pieces.values[:rows])
+    pieces.work += 100 + 2 * rows + steady.start[len(local)]
+    return steady.is_known
+
+
+@kernel
+def _pose(pieces: Pieces, piece: Piece, local: Floats) -> None:
+    arrays, n = pieces.arrays, piece.column_count
     if arrays.sign == MINUS:
         moved = pieces.priced_cost if piece.is_network else piece.simplex.true_cost
         for j, cost in enumerate(_part(arrays.cost, arrays, piece)[:n]):
@@ -301,3 +329,4 @@ def read_statuses(pieces: Pieces, status: Flags) -> None:
             differs |= s.status[k] != status[first + k]
             s.status[k] = status[first + k]
         restart(s, False, False, differs)
+        piece.steady.is_known &= not differs
