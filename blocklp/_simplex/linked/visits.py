@@ -14,13 +14,13 @@ from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import expect_run, set_merit, winner
 
 # The work of choosing, as shares of the pivot's own. More would save pivots, but cost more in each.
-FEWEST_VISITS, MOST_VISITS, APPRAISALS, WEIGHING = 0.1, 1.2, 0.6, 0.05
+FEWEST_VISITS, MOST_VISITS, APPRAISALS, WEIGHING = 0.1, 1.2, 0.4, 0.05
 # Pivots in which the visits try to go round. Among many links, each move makes less go stale.
-LAP, LAP_PER_LINK = 10, 0.15
+LAP, LAP_PER_LINK = 10, 0.4
 BORDER = 5.0  # the pinned rows overlap, and pivots that move the links undo others' work
 # A visit weighs a place as if its links were orthogonal, and trusts this share of that. With more,
 # the rows in which they cancel, which are the best, would seldom be appraised.
-HOPE = 0.15
+HOPE = 0.4
 
 
 @inline
