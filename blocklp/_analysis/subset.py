@@ -89,8 +89,10 @@ def infeasible_subset(model: Model, **options: Any) -> InfeasibleSubset:
     else:
         with control.phase("subset"):
             sides, irreducible = _search(lp, answer, control)
-            if irreducible and _is_delicate(lp, answer, sides):
-                sides = _second_opinion(lp, job.given, sides, control)
+            if not control.stopped and (not irreducible or _is_delicate(lp, answer, sides)):
+                other = _second_opinion(lp, job.given, control)
+                if other is not None and (not irreducible or other.sum() < sides.sum()):
+                    sides, irreducible = other, True
         found = _described(job.model, job.find_layout(settings), sides)
         found.status, found.irreducible = control.stopped or "infeasible", irreducible
     if control.ctrl_c:
@@ -115,16 +117,15 @@ def _is_delicate(lp: Lp, answer: Answer, sides: Sides) -> bool:
     return bool(weights.min() < DELICATE * weights.max())
 
 
-def _second_opinion(lp: Lp, hierarchy: Hierarchy | None, sides: Sides, control: Control) -> Sides:
-    """The other method tends to meet another conflict first. The smaller one is kept."""
+def _second_opinion(lp: Lp, hierarchy: Hierarchy | None, control: Control) -> Sides | None:
+    """The other method tends to meet another conflict first. None unless that is irreducible."""
     method = "dual" if control.options.method == "primal" else "primal"
     control.options = replace(control.options, method=method)
     answer = solve_lp(lp, hierarchy, control)
-    if answer.status == "infeasible":
-        other, irreducible = _search(lp, answer, control)
-        if irreducible and other.sum() < sides.sum():
-            return other
-    return sides
+    if answer.status != "infeasible":
+        return None
+    sides, irreducible = _search(lp, answer, control)
+    return sides if irreducible else None
 
 
 def _filter(lp: Lp, sides: Sides, engine: Engine, control: Control) -> tuple[Sides, bool]:
