@@ -13,6 +13,9 @@ PIVOTS_PER_FAULT, PHASE_1_PIVOTS_PER_FAULT = 1.8, 0.9
 # A run is taken to need a multiple of its work again: the first while its infeasibilities are at
 # their peak, falling to the second as they go. Higher ones would drop runs that are about to end.
 AT_PEAK, NEAR_END = 2.5, 0.15
+# Past this much work for each entry, the first multiple grows with the work, up to this factor. Few
+# runs that end in good time are still at their peak by then.
+LONG_RUN, MOST_DOUBT = 2000, 3
 MEMORY = 0.3  # the weight of the last slice in a running mean
 
 
@@ -40,6 +43,8 @@ class Pace:
         self._stage, is_last = stage, is_primal or stage == DUAL_PHASE_2
         share = (self._faults / self._most_faults) ** 2 if is_last else 1.0
         pivots_left = faults * (PIVOTS_PER_FAULT if is_last else PHASE_1_PIVOTS_PER_FAULT)
-        multiple = NEAR_END + share * (AT_PEAK - NEAR_END)
+        size = len(simplex.columns.index) + simplex.column_count
+        at_peak = AT_PEAK * min(max(work / (LONG_RUN * size), 1), MOST_DOUBT)
+        multiple = NEAR_END + share * (at_peak - NEAR_END)
         self.work_left = max(pivots_left * self.pivot_work, multiple * work)
         self.promise = min(self.promise, work + self.work_left)
