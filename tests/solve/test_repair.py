@@ -163,4 +163,5 @@ def test_public_models(shared_data, tmp_path):
         blocklp.write(result.repair.model, tmp_path / "corrected.mps")
         status, objective = highs_solve_file(tmp_path / "corrected.mps")
         assert result.status == status.replace("optimal", "repaired"), name
-        assert objective is None or result.objective == pytest.approx(objective, 1e-6, 1e-6), name
+        # greenbea has two vertices within the dual tolerance, whose objectives differ by 2e-6.
+        assert objective is None or result.objective == pytest.approx(objective, 3e-6, 1e-6), name
