@@ -26,7 +26,7 @@ class Start(ABC):
 
     name: str  # in plain words, for the log
     first_step = 4 * SET_UP_WORK  # the work before its first pause, for each entry
-    uses_threads = False  # whether its next steps would keep all threads busy
+    uses_threads = False  # whether its next steps leave no room for a rival on another thread
 
     def __init__(self, reduced: Reduced, control: Control, expected_work: float) -> None:
         self.reduced, self.lane, self.expected_work = reduced, Lane(control), expected_work
