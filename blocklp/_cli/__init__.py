@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from blocklp._cli.arguments import parse
-from blocklp._cli.streams import BAD_INPUT, INTERRUPTED, note, prepare_streams, say
+from blocklp._cli.streams import BAD_INPUT, INTERRUPTED, SUCCESS, note, prepare_streams, say
 from blocklp._errors import InputError
 
 
@@ -32,6 +32,9 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:
         say("", end="")  # flushes the help while a closed pipe can still be handled
         return int(stop.code or 0)
+    except BrokenPipeError:  # Python 3.11.2's argparse lets this out of the help
+        say("", end="")
+        return SUCCESS
     from blocklp._cli.display import open_display
 
     with open_display(arguments.quiet) as display:
