@@ -22,27 +22,47 @@ def _receives_signals() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
+class _Deferral:
+    """A handler that only notes Ctrl-C."""
+
+    def __init__(self, handler: Callable[..., Any]) -> None:
+        self.handler = handler
+        self.presses: list[Any] = []
+
+    def __call__(self, *press: Any) -> None:
+        self.presses.append(press)
+
+    def end(self) -> None:
+        signal.signal(signal.SIGINT, self.handler)
+        presses, self.presses = self.presses, []
+        if presses:
+            self.handler(*presses[0])
+
+
 @contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
-    """For short work: Ctrl-C lands after it."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not (_receives_signals() and callable(handler)):
+    """For short work: Ctrl-C lands after it, or when it comes to a compile."""
+    handler = signal.getsignal(signal.SIGINT) if _receives_signals() else None
+    if not callable(handler) or isinstance(handler, _Deferral):
         yield
         return
-    presses: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *press: presses.append(press))
+    signal.signal(signal.SIGINT, deferral := _Deferral(handler))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if presses:
-            handler(*presses[0])
+        deferral.end()
 
 
 def run_sheltered(task: Callable[[], None]) -> None:
     """For long work: Ctrl-C ends the wait at once, and `task` runs on in another thread."""
     if not _receives_signals():
         return task()
+    if isinstance(deferral := signal.getsignal(signal.SIGINT), _Deferral):
+        try:
+            deferral.end()
+            return run_sheltered(task)
+        finally:
+            signal.signal(signal.SIGINT, deferral)
     outcome: Future[None] = Future()
 
     def run() -> None:
