@@ -154,21 +154,33 @@ def _aligned(size: int) -> NDArray[np.float64]:
 
 
 def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> PinnedRows:
-    width, seats = int(np.diff(first_seat).max()), first_seat[-1]
+    width, seats, groups = int(np.diff(first_seat).max()), first_seat[-1], len(first_seat) - 1
     return PinnedRows(
         bench=BENCH,
         width=width,
         entries=_aligned(pins * width),
         is_filled=np.zeros(pins * width // BENCH, np.int8),
         group=np.zeros(pins, np.int32),
+        largest=np.zeros(pins),
+        owed=np.zeros(pins),
+        multiple=np.zeros(pins),
+        summed=np.zeros(pins + 1, np.int32),
+        is_behind=np.zeros(groups, np.int8),
+        room=np.zeros(groups),
+        near_slack=np.zeros(groups),
+        behind_since=np.zeros(groups, np.int64),
+        current_until=np.zeros(groups, np.int64),
+        whole_work=np.zeros(groups, np.int64),
+        wait=np.zeros(groups, np.int64),
+        groups=np.zeros(groups + 1, np.int32),
         uses=np.zeros(pins, np.int32),
         packed_count=np.zeros(pins, np.int32),
         packed_seat=np.zeros(pins * width, np.int32),
         packed_entry=np.zeros(pins * width),
         next_pin=np.zeros(pins, np.int32),
-        first_pin=np.full(len(first_seat) - 1, NO_PIN, np.int32),
+        first_pin=np.full(groups, NO_PIN, np.int32),
         first_seat=first_seat.astype(np.int32),
-        seat_count=np.zeros(len(first_seat) - 1, np.int32),
+        seat_count=np.zeros(groups, np.int32),
         variable=np.zeros(seats, np.int32),
         reduced_cost=_aligned(seats),
         move=_aligned(seats),

@@ -8,17 +8,15 @@ A seated variable's reduced cost is current only in its seat.
 
 from __future__ import annotations
 
-from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
+import math
+
+from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, kernel
 from blocklp._simplex.linked.terms import Terms, add_terms, put_term
 from blocklp._simplex.state import Simplex
-from blocklp._sparse import Vector
 
 NO_SEAT = NO_PIN = -1
 BENCH = 64  # seats that are skipped together while they hold zeros; more would skip fewer
 NOISE = 1e-12  # smaller entries are dropped, which keeps the rows and the border sparse
-PACKED_AFTER = 2  # uses without a change; packing costs a few uses
-PACKED_SHARE = 0.4  # of its benches' seats; a fuller row is quicker to add in vectors
-NOT_PACKED = -1
 
 
 class PinnedRows(Struct):
@@ -27,15 +25,26 @@ class PinnedRows(Struct):
     entries: Floats  # by pin and seat within its group
     is_filled: Flags  # by pin and bench within its group
     group: Ints  # by pin
+    largest: Floats  # by pin: no entry is larger
+    owed: Floats  # by pin: the multiple of its row that the far reduced costs still lack
     # A sparse row that stays as it is gets a packed copy, since the full rows overflow the cache.
     uses: Ints  # since its last change
     packed_count: Ints
     packed_seat: Ints
     packed_entry: Floats
     next_pin: Ints  # of the same group, while a total is formed
+    multiple: Floats  # by pin, in the sum in hand
+    summed: Ints  # the pins in that sum
     terms: Terms
     # By group.
     first_pin: Ints
+    is_behind: Flags  # its far seats are left out of the totals
+    room: Floats  # none of them has less slack
+    near_slack: Floats  # what parted the near seats from the far, when they were last sorted
+    behind_since: Longs  # in pivots, as are the next two
+    current_until: Longs
+    wait: Longs
+    whole_work: Longs  # of its last total over all seats
     first_seat: Ints
     seat_count: Ints
     # By seat.
@@ -48,6 +57,8 @@ class PinnedRows(Struct):
     is_active: Flags
     active: Ints
     active_count: int
+    groups: Ints  # those that have a pin in it
+    group_count: int
     # The last row of the local tableau, packed.
     local_count: int
     local_variable: Ints
@@ -61,16 +72,6 @@ def store(s: Simplex, rows: PinnedRows, seat: int) -> None:
 
 
 @kernel
-def copy_reduced_costs(s: Simplex, rows: PinnedRows, to_seats: bool) -> None:
-    for group, count in enumerate(rows.seat_count):
-        for seat in range(rows.first_seat[group], rows.first_seat[group] + count):
-            if to_seats:
-                store(s, rows, seat)
-            else:
-                s.reduced_cost[rows.variable[seat]] = rows.reduced_cost[seat]
-
-
-@kernel
 def give_seat(s: Simplex, rows: PinnedRows, group: int, variable: int) -> int:
     seat = rows.seat_of[variable] = rows.first_seat[group] + rows.seat_count[group]
     rows.seat_count[group] += 1
@@ -80,20 +81,22 @@ def give_seat(s: Simplex, rows: PinnedRows, group: int, variable: int) -> int:
 
 
 @inline
-def _bench_count(rows: PinnedRows, pin: int) -> int:
-    return (rows.seat_count[rows.group[pin]] + BENCH - 1) // BENCH
+def bench_count(rows: PinnedRows, group: int) -> int:
+    return (rows.seat_count[group] + BENCH - 1) // BENCH
 
 
 @kernel
 def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
     group, rows.uses[pin] = rows.group[pin], 0
-    origin = pin * rows.width - rows.first_seat[group]
+    origin, largest = pin * rows.width - rows.first_seat[group], rows.largest[pin]
     for k in range(rows.local_count):
         seat = rows.seat_of[rows.local_variable[k]]
         if seat == NO_SEAT:
             seat = give_seat(s, rows, group, rows.local_variable[k])
         rows.entries[origin + seat] += multiple * rows.local_entry[k]
         rows.is_filled[(origin + seat) // BENCH] = True
+        largest = max(largest, abs(rows.entries[origin + seat]))
+    rows.largest[pin] = largest
     s.work += 2 * rows.local_count
 
 
@@ -101,103 +104,51 @@ def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> No
 def set_entry(rows: PinnedRows, pin: int, seat: int, entry: float) -> None:
     at = pin * rows.width + seat - rows.first_seat[rows.group[pin]]
     rows.entries[at], rows.is_filled[at // BENCH] = entry, True
-    rows.uses[pin] = 0
+    rows.uses[pin], rows.largest[pin] = 0, max(rows.largest[pin], abs(entry))
+
+
+@inline
+def _largest_size(entries: Floats) -> float:
+    # Two chains, since each comparison waits for the one before.
+    even = odd = 0.0
+    for k in range(0, BENCH, 2):
+        even = abs(entries[k]) if abs(entries[k]) > even else even
+        odd = abs(entries[k + 1]) if abs(entries[k + 1]) > odd else odd
+    return max(even, odd)
 
 
 @kernel
 def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
     """Clear the benches of a row that have no entry above `least`."""
     first, rows.uses[pin] = pin * rows.width // BENCH, 0
-    for bench in range(first, first + _bench_count(rows, pin)):
+    rows.largest[pin] = 0.0
+    for bench in range(first, first + bench_count(rows, rows.group[pin])):
         if rows.is_filled[bench]:
-            entries, count = rows.entries[bench * BENCH : (bench + 1) * BENCH], 0
-            for k in range(rows.bench):
-                count += abs(entries[k]) > least
-            if count == 0:
+            entries = rows.entries[bench * BENCH : (bench + 1) * BENCH]
+            size = _largest_size(entries) if least < math.inf else 0.0
+            if size <= least:
                 entries.fill(0.0)
                 rows.is_filled[bench] = False
+            else:
+                rows.largest[pin] = max(rows.largest[pin], size)
             s.work += BENCH // 4
 
 
-@kernel
-def form_total(s: Simplex, rows: PinnedRows, mix: Vector) -> None:
-    """Take the mix of the pinned rows from `total`, a group at a time."""
-    for pin in mix.index[: mix.count]:
-        rows.uses[pin] += 1
-        if rows.uses[pin] == PACKED_AFTER:
-            _pack(s, rows, pin)
-        if rows.uses[pin] >= PACKED_AFTER and rows.packed_count[pin] != NOT_PACKED:
-            _add_packed(s, rows, pin, -mix.value[pin])
-        else:
-            group = rows.group[pin]
-            rows.next_pin[pin], rows.first_pin[group] = rows.first_pin[group], pin
-    for pin in mix.index[: mix.count]:
-        if rows.first_pin[rows.group[pin]] == pin:
-            _form_group(s, rows, mix, rows.group[pin])
-            rows.first_pin[rows.group[pin]] = NO_PIN
-
-
-@kernel
-def _pack(s: Simplex, rows: PinnedRows, pin: int) -> None:
-    origin, first, count, seen = pin * rows.width, rows.first_seat[rows.group[pin]], 0, 0
-    entries, seats, packed = (
-        rows.entries[origin:],
-        rows.packed_seat[origin:],
-        rows.packed_entry[origin:],
-    )
-    for bench in range(_bench_count(rows, pin)):
-        if rows.is_filled[origin // BENCH + bench]:
-            seen += BENCH
-            for k in range(bench * BENCH, (bench + 1) * BENCH):
-                seats[count], packed[count] = first + k, entries[k]
-                count += abs(entries[k]) > NOISE
-    rows.packed_count[pin] = count if count <= PACKED_SHARE * seen else NOT_PACKED
-    s.work += seen
-
-
 @inline
-def _activate(rows: PinnedRows, bench: int, is_wanted: bool) -> None:
+def activate(rows: PinnedRows, bench: int, is_wanted: bool) -> None:
     rows.active[rows.active_count] = bench
     rows.active_count += is_wanted & (rows.is_active[bench] == 0)
     rows.is_active[bench] |= is_wanted
 
 
 @inline
-def _add_packed(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
-    origin, first, total = pin * rows.width, rows.first_seat[rows.group[pin]] // BENCH, rows.total
-    seats, packed = rows.packed_seat[origin:], rows.packed_entry[origin:]
-    for k in range(rows.packed_count[pin]):
-        total[seats[k]] += multiple * packed[k]
-    for bench in range(_bench_count(rows, pin)):
-        _activate(rows, first + bench, rows.is_filled[origin // BENCH + bench] != 0)
-    s.work += rows.packed_count[pin] // 2 + _bench_count(rows, pin)
-
-
-@inline
-def _form_group(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
-    benches, first = rows.width // BENCH, rows.first_seat[group] // BENCH
-    for bench in range(_bench_count(rows, rows.first_pin[group])):
-        count, pin = 0, rows.first_pin[group]
-        while pin != NO_PIN:
-            put_term(rows.terms, count, (pin * benches + bench) * BENCH, -mix.value[pin])
-            count += rows.is_filled[pin * benches + bench]
-            pin = rows.next_pin[pin]
-            s.work += 1
-        if count:
-            seat = (first + bench) * BENCH
-            add_terms(rows.terms, count, rows.entries, rows.total[seat : seat + BENCH])
-            _activate(rows, first + bench, True)
-            s.work += count * BENCH // 8
-
-
-@kernel
-def spend_total(s: Simplex, rows: PinnedRows, step: float) -> None:
-    """Take a dual step along the long part of the pivot row, and clear that."""
-    for bench in rows.active[: rows.active_count]:
-        total, reduced_cost = rows.total[bench * BENCH :], rows.reduced_cost[bench * BENCH :]
-        for k in range(rows.bench):
-            reduced_cost[k] -= step * total[k]
-            total[k] = 0.0
-        rows.is_active[bench] = False
-    s.work += rows.active_count * BENCH // 6
-    rows.active_count = 0
+def add_bench(s: Simplex, rows: PinnedRows, pins: int, bench: int, seats: Floats) -> bool:
+    """Add one bench of the first `pins` in `summed` to a group's seats. False if all are empty."""
+    count, benches = 0, rows.width // BENCH
+    for pin in rows.summed[:pins]:
+        put_term(rows.terms, count, (pin * benches + bench) * BENCH, rows.multiple[pin])
+        count += rows.is_filled[pin * benches + bench]
+    if count:
+        add_terms(rows.terms, count, rows.entries, seats[bench * BENCH : (bench + 1) * BENCH])
+    s.work += pins + count * BENCH // 8
+    return count > 0
