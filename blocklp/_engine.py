@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from blocklp._control import Control, complete
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
 from blocklp._jit import Struct
-from blocklp._jit.interrupts import ctrl_c_deferred
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
@@ -128,9 +127,7 @@ class Engine:
         return outcome
 
     def run_slice(self, control: Control) -> int:
-        # Ctrl-C would otherwise land where a kernel loads its callee, and spoil the basis.
-        with ctrl_c_deferred():
-            return run_slice(self.simplex, control, self.turns)
+        return run_slice(self.simplex, control, self.turns)
 
     def begin(self) -> None:
         """Ahead of a run's first pivot."""

@@ -64,6 +64,9 @@ class Race:
             return None
         self.close()
         self._announce(winner)
+        for start in self.starts:
+            if start is not winner.start:
+                start.discard()
         return winner.start
 
     def close(self) -> None:
@@ -103,7 +106,7 @@ class Race:
         if options.thread_count == 1 or options.iteration_limit is not None or not rivals:
             return
         leader.halt()
-        if leader.start.uses_threads:
+        if leader.start.runs_alone:
             for rival in rivals:
                 rival.halt()
             return

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import SLICE, Control, Estimate, Steps
+from blocklp._jit.interrupts import ctrl_c_deferred
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
 from blocklp._simplex.linked.turns import Turns
@@ -20,9 +21,11 @@ def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) ->
     """Pivot to an outcome, or until it is time to look at the limits, which gives PAUSED."""
     pivots, work = simplex.iterations, total_work(simplex)
     simplex.iteration_limit = pivots + control.pivots_left
-    outcome = run(simplex, SLICE) if turns is None else turns.run(SLICE)
-    control.count(simplex.iterations - pivots)
-    control.work += total_work(simplex) - work
+    # Ctrl-C would otherwise land where a kernel loads its callee, and spoil the basis.
+    with ctrl_c_deferred():
+        outcome = run(simplex, SLICE) if turns is None else turns.run(SLICE)
+        control.count(simplex.iterations - pivots)
+        control.work += total_work(simplex) - work
     return outcome
 
 

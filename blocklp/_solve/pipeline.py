@@ -95,6 +95,7 @@ def _engine_on_original(winner: Start, vertex: Vertex | None, control: Control) 
     reduced = winner.reduced
     if winner.engine is not None and reduced.lp is reduced.original:
         return winner.engine
+    winner.discard()
     with control.phase("setup"):
         engine = Engine(reduced.original, None, control.options)
         if vertex is not None and vertex.is_basic:

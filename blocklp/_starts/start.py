@@ -26,7 +26,7 @@ class Start(ABC):
 
     name: str  # in plain words, for the log
     first_step = 4 * SET_UP_WORK  # the work before its first pause, for each entry
-    uses_threads = False  # whether its next steps leave no room for a rival on another thread
+    runs_alone = False  # whether its next steps leave no room for a rival on another thread
 
     def __init__(self, reduced: Reduced, control: Control, expected_work: float) -> None:
         self.reduced, self.lane, self.expected_work = reduced, Lane(control), expected_work
@@ -55,7 +55,7 @@ class Start(ABC):
     @property
     def may_run_aside(self) -> bool:
         """Whether a spare thread may take its next step, without holding up the leader."""
-        return not self.uses_threads
+        return not self.runs_alone
 
     def progress(self) -> str:
         """How far it has come, in words."""
@@ -78,6 +78,10 @@ class Start(ABC):
         steps, self._steps = self._steps, None
         if steps is not None:
             steps.close()
+
+    def discard(self) -> None:
+        """Free the memory of a start that is closed, and whose basis is not wanted."""
+        self.engine = None
 
     def vertex(self) -> Vertex | None:
         """In the terms of `reduced.lp`."""

@@ -12,9 +12,12 @@ from blocklp._control import SLICE, Control
 from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._plan import factors, guesses
+from blocklp._plan.entries import plan
 from blocklp._plan.race import LEAST_SHARE, Race
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import OPTIMAL, TROUBLE
+from blocklp._solve.job import given_hierarchy
+from blocklp._starts.blocks.master.region import Region
 from blocklp._starts.start import Start
 from tests.starts.blocks.test_block_start import assert_identical
 
@@ -58,6 +61,31 @@ def test_a_start_that_falls_behind_loses_the_lead():
 def test_a_start_that_lies_cannot_starve_the_others():
     winner, control = raced((10**6, lambda done: 0), (30, lambda done: 1e9))
     assert winner == 1 and control.iterations < 1.2 * 32 / LEAST_SHARE
+
+
+def test_only_the_winner_keeps_its_engine():
+    race = Race(Control(Options(threads=1)))
+    race.enter([Scripted(race.control, slices, lambda done: done) for slices in (9, 900)])
+    for start in race.starts:
+        start.new_engine(None)
+    assert race.run().engine is not None and race.starts[1].engine is None
+
+
+def test_dear_rounds_with_a_wide_gap_foresee_more_work():
+    model = build("multicommodity", 0.1)
+    lp, control = as_lp(model), Control(Options())
+    start = plan(Reduced(lp, lp, None), given_hierarchy(model, "given"), control)[0]
+    region, left = Region(np.zeros(1), 1.0, 1.0), []
+    for _ in range(12):
+        start.lane.work += 10**9
+        start.lane.count_round()
+        start._note_round(region)
+    for gap in 1.0, 1e-2, 1e-5:
+        region.note_gap(gap)
+        start.lane.work += 2 * 10**9
+        start._note_round(region)
+        left.append(start.work_left())
+    assert left[0] > start.lane.work / 1.2 > left[2]
 
 
 def test_a_start_in_trouble_leaves_the_race_to_the_reserve():

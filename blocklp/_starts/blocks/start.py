@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +39,8 @@ OVERDUE, IRREGULAR_OVERDUE = 0.8, 3.0
 # Prices take a dozen rounds at the least, which grow cheaper. So this many warm ones, less half of
 # one for each that is made, are still to come. More would drop rounds whose second alone is dear.
 PRICE_ROUNDS = 6
+ROUNDS_PER_DIGIT = 2  # of the gap; the quickest rounds need about this many
+MEMORY = 0.5  # the weight of the last round in the running mean of their work
 HANDOVER = 0.2  # its usual work, beside that of the rounds
 
 
@@ -58,9 +62,10 @@ class BlockStart(Start):
         self._hierarchy, self._cut = hierarchy, cut
         self._overdue = OVERDUE if is_regular else IRREGULAR_OVERDUE
         self._cold_work = self._rounds_work = 0  # once the first round, and all, have ended
+        self._round_began, self._round_work, self._gap = 0, 0.0, 0.0
         links = "rows" if cut.sign == MINUS else "columns"
         self.name = f"block start, since linking {links} leave {cut.count} pieces"
-        self.uses_threads = True
+        self.runs_alone = True
 
     def work_to_optimum(self) -> float:
         work, rounds_work = self.lane.work, self._rounds_work
@@ -75,10 +80,15 @@ class BlockStart(Start):
         if self._cut.sign != MINUS or not self._cold_work:
             return 0.0
         made = self.lane.rounds  # as many as the warm ones, with the one in hand
-        return (PRICE_ROUNDS - made / 2) * (self.lane.work - self._cold_work) / made
+        by_count = (PRICE_ROUNDS - made / 2) * (self.lane.work - self._cold_work) / made
+        digits = math.log10(min(max(self._gap, PRICE_GAP), 1.0) / PRICE_GAP)
+        return max(by_count, ROUNDS_PER_DIGIT * digits * self._round_work)
 
-    def _note_round(self) -> None:
-        self._cold_work = self._cold_work or self.lane.work
+    def _note_round(self, region: Region) -> None:
+        work = self.lane.work
+        if self._cold_work:
+            self._round_work += MEMORY * (work - self._round_began - self._round_work)
+        self._cold_work, self._round_began, self._gap = self._cold_work or work, work, region.gap
 
     def progress(self) -> str:
         return f"{self.lane.rounds:,} rounds, {self.lane.iterations:,} pivots"
@@ -96,8 +106,9 @@ class BlockStart(Start):
             lane.work += 3 * SET_UP_WORK * self.reduced.lp.size
             first = yield from _first_statuses(arranged, split, data, region, lane)
             status = engine.simplex.status
-            found = yield from _search(data, master, region, first, status, lane, self._note_round)
-        self.uses_threads, self._rounds_work = False, lane.work
+            note = partial(self._note_round, region)
+            found = yield from _search(data, master, region, first, status, lane, note)
+        self.runs_alone, self._rounds_work = False, lane.work
         if found is None or lane.stopped:
             return None
         with lane.phase("handover"):
@@ -142,7 +153,7 @@ def _join_by_values(
         simplex.ray[: arranged.row_count] = master.contradiction
         return True
     links, relaxed = data.link_variable, np.flatnonzero(split.piece_of == RELAXED)
-    return (yield from hand_over_values(arranged, simplex, links, values, relaxed, control))
+    return (yield from hand_over_values(engine, links, values, relaxed, control))
 
 
 def _search(
@@ -190,5 +201,5 @@ def _first_statuses(
     yield from _search(sample, master, region, start, status, control)
     size = float(np.abs(region.centre[master.is_tied]).mean())
     region.radius = SAMPLING_ERROR * (size or region.radius)
-    region.reach, region.has_run_off = 0.0, False
+    region.reach, region.gap, region.has_run_off = 0.0, 0.0, False
     return sample_statuses(data, chosen, status[sample.variable])

@@ -69,6 +69,10 @@ class InteriorStart(Start):
     def may_run_aside(self) -> bool:
         return not self._holds_up_others
 
+    def discard(self) -> None:
+        super().discard()
+        self._barrier = None
+
     def progress(self) -> str:
         return f"{self._steps_made} Newton steps"
 
@@ -92,7 +96,7 @@ class InteriorStart(Start):
                 if self.ray is not None or lane.stopped:
                     return None if self.ray is None else INFEASIBLE
                 barrier = self._barrier = None
-        self._has_converged, self.uses_threads = error <= NEAR, False
+        self._has_converged, self.runs_alone = error <= NEAR, False
         self._crossover_began = lane.work
         yield from self._cross_over(*point)
         return None
@@ -115,7 +119,7 @@ class InteriorStart(Start):
             log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
             return None
         self._barrier, self._steps_seen = barrier, 0
-        self.uses_threads = True
+        self.runs_alone = True
         yield
         return barrier
 

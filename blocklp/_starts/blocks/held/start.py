@@ -43,7 +43,7 @@ BESIDE_NEWTON, BESIDE_SIMPLEX = 1.5, 0.6
 
 
 class HeldStart(Start):
-    uses_threads = True  # its rounds are many short calls, each of which would wait for the GIL
+    runs_alone = True  # its rounds are many short calls, each of which would wait for the GIL
 
     def __init__(
         self, reduced: Reduced, control: Control, expected_work: float, outline: Outline

@@ -52,7 +52,8 @@ def approach(
             else:
                 share = 1 - overrated / promised if promised > 0 else -1.0
                 _judge(region, estimate, share, unsolved > promised)
-                near = share <= TRUSTED and max(promised, overrated) <= gap * (1 + abs(value))
+                region.note_gap(left := max(promised, overrated) / (1 + abs(value)))
+                near = share <= TRUSTED and left <= gap
                 region.has_run_off = region.radius > region.widest
                 if value > record + 3 * gap * (1 + abs(value)) or share > TRUSTED or count == 1:
                     record, record_round = value, count

@@ -40,6 +40,8 @@ def settle(
             doubt = overrated + LOOKAHEAD * float(np.abs(proposal.pressure) @ radius)
             if not walled.any() and doubt <= gap * (1 + abs(value)):
                 return (yield from _conclude(workers, master, region, estimate))
+            if not walled.any():
+                region.note_gap(doubt / (1 + abs(value)))
             share = _kept_share(proposal, best, value)
             if share >= ACCEPTED:
                 region.centre, best = estimate, value
