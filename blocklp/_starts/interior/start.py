@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from blocklp._certificates import is_improving_ray, proves_infeasible
 from blocklp._control import SLICE, Control, Steps, log
-from blocklp._engine import NOISE_LEVELS, denoised
+from blocklp._engine import NOISE_LEVELS, Engine, denoised
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
+from blocklp._simplex.running import drive
+from blocklp._starts.interior.culprit import Culprit, find_culprit
 from blocklp._starts.interior.room import free_memory
-from blocklp._starts.start import Start
+from blocklp._starts.start import SET_UP_WORK, Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
 
@@ -49,6 +51,7 @@ class InteriorStart(Start):
         self._point: Vertex | None = None
         self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
+        self._usual_work = 0  # of a run of Newton steps, once one has ended
         self._holds_up_others = False  # METIS keeps the GIL
 
     def work_to_optimum(self) -> float:
@@ -56,7 +59,7 @@ class InteriorStart(Start):
         if self._crossover_began:
             return max(CROSSOVER_SHARE * work, work - self._crossover_began)
         if barrier is None:  # an ordering that takes long promises a dear factor
-            return max(self.expected_work, 3 * work)
+            return self._usual_work or max(self.expected_work, 3 * work)
         steps = max(USUAL_STEPS - barrier.steps, barrier.steps / 4)
         digits_left = math.log10(max(min(1.0, barrier.error), TOLERANCE) / TOLERANCE)
         share = min(max(digits_left / SLOW_DIGITS, 0.15), 1.0)
@@ -88,18 +91,53 @@ class InteriorStart(Start):
             if barrier.outcome == "unbounded" and (yield from self._finds_descent(barrier)):
                 return DESCENDS
             point, ending, error = barrier.point(), barrier.outcome, barrier.error
+            duals, self._usual_work = barrier.runaway_duals(), USUAL_STEPS * barrier.step_work
             barrier = self._barrier = None  # its factor's memory is of more use to what follows
-            if ending == "infeasible" and lp.cost.any():
-                # Costs blur the proof, and without them every dual iterate is nearly one.
-                if barrier := (yield from self._prepare(replace(lp, cost=np.zeros(lp.shape[1])))):
-                    yield from self._follow(barrier, TOLERANCE)
-                if self.ray is not None or lane.stopped:
-                    return None if self.ray is None else INFEASIBLE
-                barrier = self._barrier = None
+        if ending == "infeasible":
+            yield from self._seek_proof(point[1] if duals is None else duals)
+            if self.ray is not None or lane.stopped:
+                return None if self.ray is None else INFEASIBLE
         self._has_converged, self.runs_alone = error <= NEAR, False
         self._crossover_began = lane.work
-        yield from self._cross_over(*point)
+        yield from self._cross_over(self.new_engine(None), *point)
         return None
+
+    def _seek_proof(self, duals: NDArray[np.float64]) -> Steps[None]:
+        """For an LP that seems infeasible, though its runaway `duals` are too rough to prove it."""
+        lp, lane = self.reduced.lp, self.lane
+        if lp.cost.any():  # costs blur the proof, and without them every dual iterate is nearly one
+            yield from self._run_on(replace(lp, cost=np.zeros(lp.shape[1])))
+        if self.ray is None and not lane.stopped and (culprit := find_culprit(lp, duals)):
+            yield from self._prove_by(culprit)
+
+    def _prove_by(self, culprit: Culprit) -> Steps[None]:
+        lp, lane = self.reduced.lp, self.lane
+        log.info("finding how near one row can come to its bound")
+        eased = culprit.as_objective(lp)
+        point = yield from self._run_on(eased)
+        if point is None or not culprit.falls_short(lp, point[0]):
+            return
+        self.runs_alone, self._crossover_began = False, lane.work
+        engine = Engine(eased, None, lane.options)
+        lane.work += SET_UP_WORK * lp.size
+        yield from self._cross_over(engine, *point)
+        if lane.stopped:
+            return
+        with lane.phase("simplex"):
+            outcome = yield from drive(engine.simplex, lane, turns=engine.turns)
+        if outcome == OPTIMAL:
+            for ray in denoised(culprit.proof(engine.vertex().row_duals)):
+                if self.ray is None:
+                    self._try_proof(ray)
+
+    def _run_on(self, lp: Lp) -> Steps[tuple[NDArray[np.float64], ...] | None]:
+        """Newton steps on a variant of the LP. Returns their point, if they converge."""
+        with self.lane.phase("interior"):
+            if barrier := (yield from self._prepare(lp)):
+                yield from self._follow(barrier, TOLERANCE)
+        self._barrier = None
+        is_done = self.ray is not None or self.lane.stopped
+        return None if is_done or barrier is None or barrier.error > NEAR else barrier.point()
 
     def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
         """None if the solve was stopped, or if the factor would not fit in time or memory."""
@@ -193,11 +231,10 @@ class InteriorStart(Start):
             self._point = point if self.reduced.is_optimal(point, self.lane.options) else None
         return self._point is not None
 
-    def _cross_over(self, *point: NDArray[np.float64]) -> Steps[None]:
+    def _cross_over(self, engine: Engine, *point: NDArray[np.float64]) -> Steps[None]:
         from blocklp._starts.interior.crossover import cross_over
 
-        engine, lane = self.new_engine(None), self.lane
-        counted = 0
+        lane, counted = self.lane, 0
         with lane.phase("crossover"):
             for work in cross_over(engine, *point):
                 lane.work += work

@@ -10,6 +10,8 @@ import scipy.sparse as sp
 
 import blocklp
 from asv_benchmarks.families import build, expansion
+from blocklp._starts.interior.barrier import Barrier
+from blocklp._starts.interior.culprit import Culprit, find_culprit
 from blocklp._starts.interior.start import InteriorStart
 from tests.random_lps import highs_solve, random_lp
 from tests.simplex.test_simplex import assert_agrees
@@ -66,6 +68,49 @@ def test_the_duals_prove_a_cost_cap_infeasible_without_a_pivot():
     result = solver.solve()
     assert result.status == "infeasible" and blocklp.check(solver.model, result)
     assert set(result.stats.pivots) == {"interior"}
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("cap, status", [(0.9, "infeasible"), (1.1, "optimal")])
+def test_rough_duals_lead_to_the_row_that_is_to_blame(side, cap, status, monkeypatch):
+    """The steps suspect the LP either way, and their own duals prove nothing."""
+    model, crossed, blamed = expansion(96, 2), [], []
+    best = blocklp.solve(model).objective
+    solver = blocklp.Solver(model, method="interior", presolve=False)
+    bound = {"upper" if side > 0 else "lower": side * cap * best}
+    solver.add_rows(sp.csr_array(side * model.c[None]), **bound)
+    converge, cross_over = InteriorStart._converge, InteriorStart._cross_over
+
+    def suspects(start, barrier):
+        yield from converge(start, barrier)
+        barrier.outcome = "infeasible"
+
+    def noted(start, engine, *point):
+        crossed.append(engine.lp is start.reduced.lp)
+        return cross_over(start, engine, *point)
+
+    def culprit(lp, duals):
+        blamed.append(find_culprit(lp, duals))
+        return Culprit(lp.shape[0] - 1, -side)
+
+    monkeypatch.setattr(Barrier, "runaway_duals", lambda barrier: None)
+    monkeypatch.setattr(InteriorStart, "_converge", suspects)
+    monkeypatch.setattr(InteriorStart, "_cross_over", noted)
+    monkeypatch.setattr("blocklp._starts.interior.start.find_culprit", culprit)
+    result = solver.solve()
+    assert result.status == status and blocklp.check(solver.model, result)
+    assert crossed == [status == "optimal"]
+    if status == "infeasible":
+        assert blamed == [(model.shape[0], -side)]
+
+
+def test_a_public_cost_cap_is_proved_by_the_interior_start(shared_data):
+    model = blocklp.read(shared_data / "energy" / "urbs_1y_672h.mps.gz")
+    solver = blocklp.Solver(model)
+    solver.add_rows(sp.csr_array(model.c[None]), upper=0.9 * blocklp.solve(model).objective)
+    result = solver.solve(iteration_limit=60_000)
+    assert result.status == "infeasible" and blocklp.check(solver.model, result)
+    assert result.stats.path.startswith("interior start")
 
 
 @pytest.mark.parametrize("seed", range(3))
