@@ -82,7 +82,8 @@ class BlockStart(Start):
         made = self.lane.rounds  # as many as the warm ones, with the one in hand
         by_count = (PRICE_ROUNDS - made / 2) * (self.lane.work - self._cold_work) / made
         digits = math.log10(min(max(self._gap, PRICE_GAP), 1.0) / PRICE_GAP)
-        return max(by_count, ROUNDS_PER_DIGIT * digits * self._round_work)
+        round_work = max(self._round_work, self.lane.work - self._round_began)
+        return max(by_count, ROUNDS_PER_DIGIT * digits * round_work)
 
     def _note_round(self, region: Region) -> None:
         work = self.lane.work
