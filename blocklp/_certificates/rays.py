@@ -9,13 +9,16 @@ from blocklp._lp import Lp
 
 RAY_TOLERANCE = 1e-8  # a ray must be exact for entries within this share of the true ones
 ROUNDING = 1e-12
+CLEARANCE = 10  # a ray's gain must be this many times its error, or that error may be all it shows
 
 
 def has_crossed_bounds(lp: Lp) -> bool:
     return bool((lp.col_lower > lp.col_upper).any() or (lp.row_lower > lp.row_upper).any())
 
 
-def proves_infeasible(lp: Lp, y: Array, tolerance: float = RAY_TOLERANCE) -> bool:
+def proves_infeasible(
+    lp: Lp, y: Array, tolerance: float = RAY_TOLERANCE, margin: float = ROUNDING
+) -> bool:
     """Farkas: the least that the rows' bounds allow of y·A·x exceeds the most that x's allow."""
     weights = np.concatenate((-(lp.matrix.T @ y), y))
     bound = np.where(weights > 0, *lp.bounds())
@@ -26,14 +29,21 @@ def proves_infeasible(lp: Lp, y: Array, tolerance: float = RAY_TOLERANCE) -> boo
     is_noise = (np.abs(weights) <= ROUNDING * sizes) & (np.abs(bound) >= FAR)
     counts = np.isfinite(bound) & ~is_noise
     terms = weights[counts] * bound[counts]
-    return bool(terms.sum() > ROUNDING * np.abs(terms).sum())
+    return _is_clear_gain(terms, weights[np.isinf(bound)], sizes, margin)
 
 
-def is_improving_ray(lp: Lp, ray: Array, tolerance: float = RAY_TOLERANCE) -> bool:
+def is_improving_ray(
+    lp: Lp, ray: Array, tolerance: float = RAY_TOLERANCE, margin: float = ROUNDING
+) -> bool:
     """Whether the objective falls along `ray`, and no finite bound stands in its way."""
     change = np.concatenate((ray, lp.matrix @ ray))
     sizes = np.concatenate((np.abs(ray), abs(lp.matrix) @ np.abs(ray)))
     blocked = np.isfinite(np.where(change <= 0, *lp.bounds()))
-    terms = lp.cost * ray
     unblocked = (np.abs(change[blocked]) <= tolerance * sizes[blocked]).all()
-    return bool(unblocked and terms.sum() < -ROUNDING * np.abs(terms).sum())
+    return bool(unblocked) and _is_clear_gain(-lp.cost * ray, change[blocked], sizes, margin)
+
+
+def _is_clear_gain(terms: Array, errors: Array, sizes: Array, margin: float) -> bool:
+    """`margin` is the least share of the terms that their sum must keep."""
+    error = np.abs(errors).sum() / (sizes.sum() or 1.0)
+    return bool(terms.sum() > max(margin, CLEARANCE * error) * np.abs(terms).sum())

@@ -32,6 +32,8 @@ USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to en
 SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
+# The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
+PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
 SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 PROOF_WORK = 6  # for each entry
@@ -200,7 +202,8 @@ class InteriorStart(Start):
                 break
             move *= np.isinf(np.where(move > 0, lp.col_upper, lp.col_lower))
             lane.work += len(NOISE_LEVELS) * PROOF_WORK * lp.size
-            if self.takes_descent(ray for ray in denoised(move) if is_improving_ray(lp, ray)):
+            rays = (ray for ray in denoised(move) if is_improving_ray(lp, ray, margin=RAY_MARGIN))
+            if self.takes_descent(rays):
                 return True
             for work in barrier.run_away():
                 lane.work += work
@@ -216,7 +219,7 @@ class InteriorStart(Start):
             return
         ray = duals * np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper))
         self.lane.work += PROOF_WORK * lp.size
-        if proves_infeasible(lp, ray, PROOF_TOLERANCE):
+        if proves_infeasible(lp, ray, PROOF_TOLERANCE, PROOF_MARGIN):
             rays, original = self.reduced.restored_proofs([ray]), self.reduced.original
             self.ray = next((y for y in rays if proves_infeasible(original, y)), None)
 

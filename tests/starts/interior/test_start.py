@@ -35,6 +35,13 @@ def test_random_lps_get_their_status_with_and_without_crossover(presolve):
     assert without_basis > RANDOM_LPS / 2
 
 
+def test_a_single_feasible_point_is_not_taken_for_none():
+    """Its duals run away along a level ray, and their error must not pass for a gain."""
+    model = blocklp.Model([0], [[2.8125], [-1]], [5.625, -2], [np.inf, -2], -np.inf, np.inf)
+    result = blocklp.solve(model, method="interior", presolve=False)
+    assert result.status == "optimal" and result.x == pytest.approx([2])
+
+
 def test_whatever_needs_a_basis_says_so(tmp_path):
     model = build("plants", 0.03)
     solver = blocklp.Solver(model, method="interior", crossover=False)
