@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from blocklp._control import Control, log
+from blocklp._dense import inner
 from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._forwarding import PLAIN_OPTION_NAMES, echo_log
@@ -278,7 +279,7 @@ def _wants_stop(callback: Callback, state: OptimizeResult) -> bool:
 
 def _point(model: Model, ub_count: int, x: Array) -> OptimizeResult:
     gaps = model.row_upper - model.A @ x
-    return OptimizeResult(x=x, fun=float(model.c @ x), slack=gaps[:ub_count], con=gaps[ub_count:])
+    return OptimizeResult(x=x, fun=inner(model.c, x), slack=gaps[:ub_count], con=gaps[ub_count:])
 
 
 def _outcome(model: Model, ub_count: int, result: Result) -> OptimizeResult:

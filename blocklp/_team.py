@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from blocklp._jit import thread_pool, work_clock
+from blocklp._jit.blas_threads import under_callers_limit
 
 
 class Team:
@@ -27,7 +28,7 @@ class Team:
         helps = []
         try:
             for share in shares[1:]:
-                helps.append(self._pool.submit(job, share, *arguments))
+                helps.append(self._pool.submit(under_callers_limit(job), share, *arguments))
             job(shares[0], *arguments)
             for share, help_ in zip(shares[1:], helps, strict=True):
                 if help_.cancel():  # on a busy machine, a helper may not get a core in time

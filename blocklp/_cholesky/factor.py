@@ -14,7 +14,8 @@ from blocklp._cholesky.parts import Parts
 from blocklp._cholesky.shadows import plan_shadows
 from blocklp._cholesky.solves import BLAS_ENTRIES
 from blocklp._jit import Floats, Ints, Struct, floats, kernel
-from blocklp._jit.blas import load_blas, one_blas_thread
+from blocklp._jit.blas import load_blas
+from blocklp._jit.blas_threads import one_blas_thread
 from blocklp._jit.headroom import TO_CALL_BLAS, require
 from blocklp._team import Team
 

@@ -8,9 +8,7 @@ their first entry, with the distance between their columns.
 from __future__ import annotations
 
 import ctypes
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
 from functools import cache
 from typing import Any
 
@@ -18,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from blocklp._jit.headroom import TO_CALL_BLAS, TO_IMPORT_BLAS, require
+from blocklp._jit.headroom import TO_IMPORT_BLAS, require
 from blocklp._jit.internals import cgutils
 from blocklp._jit.intrinsics import lowered
 from blocklp._jit.span import SpanType
@@ -27,8 +25,9 @@ from blocklp._jit.struct import Struct
 # As a Fortran integer, each is also its letter followed by zeros, in either byte order.
 PLAIN, TRANSPOSED = ord("N") * 0x01000001, ord("T") * 0x01000001
 
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each caller inside `one_blas_thread`; the first holds the limit
+# Routines only read their integers. Where the low half comes first, a 64-bit one thus also serves
+# a BLAS that takes 32 bits.
+_INTEGER = "int64" if sys.byteorder == "little" else "int32"
 
 
 class Blas(Struct):
@@ -44,36 +43,21 @@ def load_blas() -> Blas:
 @cache
 def _addresses() -> dict[str, int]:
     require(TO_IMPORT_BLAS)
+    from scipy import show_config
     from scipy.linalg import cython_blas
 
+    build = show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
+    if _INTEGER == "int32" and build.get("cython blas ilp64"):
+        raise ImportError(
+            "blocklp cannot use a BLAS with 64-bit integers on a big-endian machine. "
+            'Install a SciPy that is built without ILP64, or pass method="dual".'
+        )
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     name = name_of(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))
     capsules = {routine: cython_blas.__pyx_capi__[routine] for routine in ("dgemm", "dgemv")}
     return {routine: pointer(each, name(each)) for routine, each in capsules.items()}
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    _addresses()
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads would change the order of sums. The last caller out restores them."""
-    require(TO_CALL_BLAS)
-    with _lock:
-        _limits.append(None if _limits else _libraries().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _lock:
-            if (limit := _limits.pop()) is not None:
-                limit.restore_original_limits()
 
 
 def _type_call(address: Any, arguments: Any) -> Any:
@@ -87,7 +71,7 @@ def _emit_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pointers.append(builder.extract_value(value, 0))
         else:
             if isinstance(kind, types.Integer):
-                value = context.cast(builder, value, kind, types.int32)
+                value = context.cast(builder, value, kind, getattr(types, _INTEGER))
             pointers.append(cgutils.alloca_once_value(builder, value))
     routine = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
     builder.call(builder.inttoptr(args[0], routine.as_pointer()), pointers)
@@ -100,7 +84,7 @@ def call_fortran(address: int, arguments: tuple[Any, ...]) -> None:
     arrays = [
         each
         if isinstance(each, np.ndarray)
-        else np.array([each], np.float64 if isinstance(each, float) else np.int32)
+        else np.array([each], np.float64 if isinstance(each, float) else _INTEGER)
         for each in arguments
     ]
     routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from blocklp._dense import inner
 from blocklp._simplex.linked.links import MOST_LINKS, is_long
 from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, TRANSPORT, TWO_COMPONENT, Hierarchy
 
@@ -50,7 +51,7 @@ def pays(matrix: csc_array, hierarchy: Hierarchy) -> bool:
         cost = own_cost + OVER_SPECIAL * above
     else:
         cost = own_cost + OVER_SPARSE * above * (1 + above / FILLING_BORDER)
-    return bool(chance @ cost <= WORTHWHILE * (1 - OVERHEAD / matrix.nnz) * matrix.shape[0])
+    return bool(inner(chance, cost) <= WORTHWHILE * (1 - OVERHEAD / matrix.nnz) * matrix.shape[0])
 
 
 def _holds_long_columns(matrix: csc_array, hierarchy: Hierarchy) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from blocklp._dense import inner
 from blocklp._lp import Lp, Vertex
 
 Array = NDArray[np.float64]
@@ -24,7 +25,7 @@ PASSES = 40  # a nudge can pass the noise on to a neighbour, and each pass reads
 def with_polished_duals(lp: Lp, vertex: Vertex) -> Vertex:
     """The duals with the least gap that nudging them finds."""
     y, matrix = vertex.row_duals, lp.matrix
-    allowed, least = VISIBLE * (1 + abs(float(lp.cost @ vertex.x))), np.inf
+    allowed, least = VISIBLE * (1 + abs(inner(lp.cost, vertex.x))), np.inf
     for _ in range(PASSES):
         reduced_costs = lp.cost - matrix.T @ y
         distance = vertex.x - np.where(reduced_costs > 0, lp.col_lower, lp.col_upper)

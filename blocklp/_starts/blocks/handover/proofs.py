@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control, Steps
+from blocklp._dense import inner
 from blocklp._presolve.arranged import Arranged
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.running import all_values
@@ -48,7 +49,7 @@ def prove_by_prices(
         return False
     used, priced = all_values(simplex)[links], direction != 0
     allowed = np.where(direction > 0, arranged.lower[links], arranged.upper[links])
-    if not direction[priced] @ (allowed - used)[priced] > simplex.primal_tolerance:
+    if not inner(direction[priced], (allowed - used)[priced]) > simplex.primal_tolerance:
         return False
     simplex.ray[: arranged.row_count] = (simplex.reduced_cost - cost)[arranged.column_count :]
     return True

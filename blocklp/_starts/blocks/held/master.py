@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from blocklp._dense import gram, inner, product
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.held.centre import Centre, centre_of
 from blocklp._starts.blocks.held.piece import Answer, Piece
@@ -88,7 +89,7 @@ class Master:
     def _add(self, slope: Array, by_level: float, value: float) -> None:
         """Ask that value + slope·(z - estimate) + by_level·t <= 0."""
         self._planes = np.vstack((self._planes, np.r_[slope, by_level]))
-        self._limits = np.r_[self._limits, slope @ self.estimate - value]
+        self._limits = np.r_[self._limits, inner(slope, self.estimate) - value]
 
     def _add_cuts(self, answer: Answer) -> None:
         is_value, prices = np.arange(len(self.estimate)) < self._count, self.estimate[self._count :]
@@ -96,11 +97,11 @@ class Master:
         lower, upper = self._sides
         sides = np.where(np.isinf(upper) | ((prices > 0) & np.isfinite(lower)), lower, upper)
         sides[np.isinf(sides)] = 0.0
-        value, slope = answer.value + float(prices @ sides), answer.slope.copy()
+        value, slope = answer.value + inner(prices, sides), answer.slope.copy()
         slope[self._count :] += sides
         if not self._unit:
-            self._level, self._unit = value, float(np.abs(slope) @ self._floor) or 1.0
-        self._size = max(abs(value), float(self._rates @ np.abs(self.estimate))) or self._unit
+            self._level, self._unit = value, inner(np.abs(slope), self._floor) or 1.0
+        self._size = max(abs(value), inner(self._rates, np.abs(self.estimate))) or self._unit
         self._add(slope * is_value, -1.0, value)
         self._add(-slope * ~is_value, 1.0, -value)
 
@@ -126,11 +127,11 @@ class Master:
     def _centre(self, scale: Array) -> Centre | None:
         """Measured from the last one, in units of `scale`."""
         here, equations = np.r_[self.estimate, self._level], self._equations * scale
-        weighted = EQUATION * equations.T / (equations**2).sum(axis=1)
+        weights = EQUATION / (equations**2).sum(axis=1)
         charge = np.diag(np.r_[np.ones(len(self.estimate)), 0.0 if self._unit else 1.0])
-        pull = weighted @ (self._targets - self._equations @ here)
-        room = self._limits - self._planes @ here
-        centre = centre_of(self._planes * scale, room, charge + weighted @ equations, pull)
+        pull = product(weights * (self._targets - product(self._equations, here)), equations)
+        room = self._limits - product(self._planes, here)
+        centre = centre_of(self._planes * scale, room, charge + gram(equations, weights), pull)
         if centre is not None:
             self._control.work += centre.steps * (NEWTON_WORK + self._planes.size * len(scale) // 4)
         return centre

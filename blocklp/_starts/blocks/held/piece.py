@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control, Steps
+from blocklp._dense import inner, product
 from blocklp._engine import Engine
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp
@@ -91,7 +92,7 @@ class Piece:
         if outcome == UNBOUNDED:
             ray = next(engine.improving_rays())
             slope = np.r_[0 * values, self._priced @ ray]
-            return Answer(UNBOUNDED, -float((posed.cost * ray).sum()), slope)
+            return Answer(UNBOUNDED, -inner(posed.cost, ray), slope)
         if outcome != OPTIMAL:
             return None
         if not simplex.fresh:  # a trusting run leaves the duals of equations behind
@@ -99,10 +100,10 @@ class Piece:
         x = arranged.original_columns(all_values(simplex))
         duals = arranged.original_duals(simplex.reduced_cost[len(x) :])
         self.duals[self._rows], self._reduced_cost = duals, posed.cost - self._by_rows @ duals
-        by_links = self.lp.cost[self.outline.columns] - prices @ self._priced_ties
-        value = float((posed.cost * x).sum() + by_links @ values)
+        by_links = self.lp.cost[self.outline.columns] - product(prices, self._priced_ties)
+        value = inner(posed.cost, x) + inner(by_links, values)
         by_values = by_links + self._slope(duals, self._reduced_cost)
-        by_prices = -(self._priced @ x + self._priced_ties @ values)
+        by_prices = -(self._priced @ x + product(self._priced_ties, values))
         return Answer(OPTIMAL, value, np.r_[by_values, by_prices])
 
     def _posed(self, values: Array, prices: Array) -> Lp:

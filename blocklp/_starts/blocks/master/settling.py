@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from blocklp._control import Control, Steps
+from blocklp._dense import inner
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.master.problem import MasterProblem, Proposal
 from blocklp._starts.blocks.master.region import Array, Region
@@ -37,7 +38,7 @@ def settle(
         credit += MASTER_BURDEN * answers.work
         if proposal is not None:
             value = -math.inf if walled.any() else proposal.bound - overrated
-            doubt = overrated + LOOKAHEAD * float(np.abs(proposal.pressure) @ radius)
+            doubt = overrated + LOOKAHEAD * inner(np.abs(proposal.pressure), radius)
             if not walled.any() and doubt <= gap * (1 + abs(value)):
                 return (yield from _conclude(workers, master, region, estimate))
             if not walled.any():
