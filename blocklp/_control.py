@@ -48,10 +48,6 @@ class Control:
         return self._clock() - self._began
 
     @property
-    def seconds_left(self) -> float:
-        return self.options.seconds_allowed - self.seconds
-
-    @property
     def pivots_left(self) -> int:
         limit = self.options.iteration_limit
         return UNLIMITED if limit is None else min(int(limit) - self.iterations, UNLIMITED)

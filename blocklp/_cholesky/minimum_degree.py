@@ -19,11 +19,14 @@ from blocklp._sparse import Matrix
 _SLICE = 50_000_000  # work between two returns to Python
 _WORK_PER_VISIT, _WORK_PER_NODE = 3, 40
 _DEAD = 0  # the mark of a clique that a larger one has absorbed
+# A node is ordered, or ignored, or in the halo: it counts in the degrees, but is never a pivot.
+ORDERED, IGNORED, HALO = 0, 1, 2
 
 
 class Quotient(Struct):
     size: int
-    left: int  # nodes still to be eliminated
+    role: Flags
+    left: int  # nodes still to be eliminated, and the halo
     pool: Ints  # all lists
     used: int
     start: Longs
@@ -45,27 +48,29 @@ class Quotient(Struct):
     by_fill: bool
 
 
-def minimum_degree(graph: Matrix, postponed: Flags, by_fill: bool) -> Generator[int, None, Ints]:
-    """An order of the nodes that are not postponed, which ignores those. Yields its work."""
+def minimum_degree(graph: Matrix, role: Flags, by_fill: bool) -> Generator[int, None, Ints]:
+    """An order of the nodes whose role is `ORDERED`. Yields its work."""
     size, entries = graph.line_count, len(graph.index)
-    state = Quotient(size=size, stamp=2, by_fill=by_fill)
+    state = Quotient(size=size, role=role, stamp=2, by_fill=by_fill)
     state.pool = np.empty(entries + entries // 2 + 4 * size, np.int32)
     state.start, state.mark = np.zeros(size, np.int64), np.ones(size, np.int64)
     for name in ("length", "cliques", "weight", "degree", "after", "before", "order"):
         setattr(state, name, np.zeros(size, np.int32))
     state.first, state.same_hash = np.full((2, 2 * size + 1), -1, np.int32)
     state.follower = np.arange(size, dtype=np.int32)
-    _load(state, graph, postponed)
+    _load(state, graph)
+    halo = int(np.count_nonzero(role == HALO))
     yield _WORK_PER_VISIT * entries + _WORK_PER_NODE * size
-    while state.left:
+    while state.left > halo:
         state.work = 0
-        _eliminate_some(state)
+        _eliminate_some(state, halo)
         yield state.work
     return state.order[: state.placed].copy()
 
 
 @inline
 def _enqueue(state: Quotient, node: int, score: int) -> None:
+    score = 2 * state.size if state.role[node] == HALO else score
     head = state.first[score]
     state.after[node], state.before[node], state.first[score] = head, -1 - score, node
     if head >= 0:
@@ -85,14 +90,14 @@ def _dequeue(state: Quotient, node: int) -> None:
 
 
 @kernel
-def _load(state: Quotient, graph: Matrix, postponed: Flags) -> None:
-    used = 0
+def _load(state: Quotient, graph: Matrix) -> None:
+    role, used = state.role, 0
     for node in range(state.size):
-        if not postponed[node]:
+        if role[node] != IGNORED:
             state.start[node] = used
             for other in graph.index[graph.start[node] : graph.start[node + 1]]:
                 state.pool[used] = other
-                used += int(not postponed[other])
+                used += int(role[other] == ORDERED or (role[other] == HALO and role[node] != HALO))
             state.length[node] = state.degree[node] = used - state.start[node]
             state.weight[node] = 1
             state.left += 1
@@ -101,8 +106,8 @@ def _load(state: Quotient, graph: Matrix, postponed: Flags) -> None:
 
 
 @kernel
-def _eliminate_some(state: Quotient) -> None:
-    while state.left and state.work < _SLICE:
+def _eliminate_some(state: Quotient, halo: int) -> None:
+    while state.left > halo and state.work < _SLICE:
         while state.first[state.least] < 0:
             state.least += 1
         pivot = state.first[state.least]
@@ -196,7 +201,7 @@ def _update_lists(state: Quotient, pivot: int) -> None:
                 code += other
                 pool[kept] = other
                 kept += 1
-        if outside == 0:
+        if outside == 0 and state.role[node] != HALO:
             state.left += weight[node]
             _merge(state, node, pivot)
             continue
@@ -228,7 +233,7 @@ def _merge_twins(state: Quotient, pivot: int) -> None:
                     at, end = state.start[other], state.start[other] + length
                     while at < end and mark[pool[at]] == state.stamp:
                         at += 1
-                    if at == end:
+                    if at == end and state.role[other] == state.role[node]:
                         weight[node] += weight[other]
                         _merge(state, other, node)
                 other = after[other]

@@ -7,9 +7,9 @@ from collections.abc import Generator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from blocklp._cholesky.minimum_degree import minimum_degree
+from blocklp._cholesky.dissection import dissect
+from blocklp._cholesky.minimum_degree import HALO, IGNORED, ORDERED, minimum_degree
 from blocklp._cholesky.tree import Tree, supernodal_tree
 from blocklp._jit import Ints
 from blocklp._sparse import Matrix
@@ -22,34 +22,24 @@ _TREE_PER_ENTRY, _TREE_PER_NODE, _PER_TREE = 8, 120, 600_000
 _DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 300, 4000
 
 
-class Announced(int):
-    """Work that is still to come."""
-
-
 def by_minimum_degree(
     graph: Matrix, by_fill: bool, scans: float, stage: Ints | None = None
 ) -> Generator[int, None, Tree]:
     """Nodes of stage 0 come first, in a greedy order; then the others by stage and degree."""
     is_dense = dense_nodes(graph, scans).astype(np.int32)
     stage = is_dense if stage is None else np.maximum(stage, is_dense)
-    order = yield from minimum_degree(graph, (stage > 0).view(np.int8), by_fill)
+    order = yield from minimum_degree(
+        graph, np.where(stage, IGNORED, ORDERED).astype(np.int8), by_fill
+    )
     return (yield from _completed(graph, order, stage))
 
 
 def by_dissection(graph: Matrix) -> Generator[int, None, Tree]:
-    """METIS cannot be interrupted, so its work is announced first."""
-    yield Announced(dissection_work(graph))
-    import pymetis
-
-    stage, size = dense_nodes(graph, math.inf).astype(np.int32), graph.line_count
-    nodes = np.flatnonzero(stage == 0).astype(np.int32)
-    ones = np.ones(len(graph.index), np.int8)
-    rest = csr_array((ones, graph.index, graph.start), shape=(size, size))[nodes][:, nodes]
-    if rest.nnz:
-        kind = pymetis.zero_copy_dtype()
-        adjacency = pymetis.CSRAdjacency(rest.indptr.astype(kind), rest.indices.astype(kind))
-        nodes = nodes[np.asarray(pymetis.nested_dissection(adjacency)[0])]
-    return (yield from _completed(graph, nodes, stage))
+    """The leaves come first, in a greedy order that sees the separators around them."""
+    stage = yield from dissect(graph, dense_nodes(graph, math.inf).view(np.int8))
+    role = np.where(stage == 0, ORDERED, np.where(dense_nodes(graph, THOROUGH), IGNORED, HALO))
+    order = yield from minimum_degree(graph, role.astype(np.int8), True)
+    return (yield from _completed(graph, order, stage))
 
 
 def dissection_work(graph: Matrix) -> int:

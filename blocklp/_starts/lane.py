@@ -39,10 +39,6 @@ class Lane(Control):
         return old
 
     @property
-    def seconds_left(self) -> float:
-        return self._control.seconds_left
-
-    @property
     def pivots_left(self) -> int:
         return self._control.pivots_left
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._certificates import is_improving_ray, proves_infeasible
-from blocklp._control import SLICE, Control, Steps, log
+from blocklp._control import Control, Steps, log
 from blocklp._engine import NOISE_LEVELS, Engine, denoised
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
@@ -34,10 +34,8 @@ CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the ste
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 # The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
-SLOW_UNIT, GRACE = 2e-9, 0.5  # seconds: for a unit of work at worst, and past a time limit
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 PROOF_WORK = 6  # for each entry
-LONGEST_HOLD = 4 * SLICE  # of the leader, by a step on a spare thread
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
@@ -54,7 +52,6 @@ class InteriorStart(Start):
         self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
         self._usual_work = 0  # of a run of Newton steps, once one has ended
-        self._holds_up_others = False  # METIS keeps the GIL
 
     def work_to_optimum(self) -> float:
         barrier, work = self._barrier, self.lane.work
@@ -72,7 +69,7 @@ class InteriorStart(Start):
 
     @property
     def may_run_aside(self) -> bool:
-        return not self._holds_up_others
+        return True  # its team then leaves the other cores alone
 
     def discard(self) -> None:
         super().discard()
@@ -142,18 +139,15 @@ class InteriorStart(Start):
         return None if is_done or barrier is None or barrier.error > NEAR else barrier.point()
 
     def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
-        """None if the solve was stopped, or if the factor would not fit in time or memory."""
-        from blocklp._cholesky.ordering import Announced
+        """None if the solve was stopped, or if the factor would not fit in memory."""
         from blocklp._starts.interior.barrier import Barrier
 
         team = Team(self.lane.options.thread_count, lambda: self.lane.is_in_front)
         barrier = Barrier(lp, self._hierarchy, team)
         for work in barrier.analyse():
             self.lane.work += work
-            self._holds_up_others = isinstance(work, Announced) and work > LONGEST_HOLD
             yield
-            # Nested dissection announces its work and cannot be stopped, so it must fit the limit.
-            if self.lane.should_stop() or work * SLOW_UNIT > self.lane.seconds_left + GRACE:
+            if self.lane.should_stop():
                 return None
         if barrier.memory > free_memory():
             log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
