@@ -33,11 +33,12 @@ def written_and_read(model, path):
     assert_same_numbers(again, model)
     highs = quiet_highs()
     assert highs.readModel(str(path)).name != "kError"
-    assert highs.getNumCol() == model.shape[1]
+    assert highs.getNumCol() == model.shape[1] + bool(model.offset)
     highs.run()
-    if isinstance(expected := optimum(model), str):
+    expected = optimum(model) if model.shape[1] else model.offset
+    if isinstance(expected, str):
         assert highs.getModelStatus().name[1:].lower() == expected
-    elif model.shape[1]:
+    else:
         assert highs.getObjectiveValue() == pytest.approx(expected)
     return again
 
@@ -101,10 +102,64 @@ def test_the_halves_of_a_range_stay_apart_once_edited(path):
     assert model.A.toarray().tolist() == [[2], [3]] and model.row_upper.tolist() == [INF, 5]
 
 
-@pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
-def test_glpk_reads_it_alike(path):
-    model = random_model(1)
-    blocklp.write(model, path)
+def test_the_constant_takes_a_name_that_is_free(path):
+    model = Model([1, 2], [[1, 1]], 1, INF, offset=-4, col_names=["Constant", "x"])
+    assert written_and_read(model, path).col_names == ["Constant", "x"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "columns", "offset"),
+    [
+        ("\n", "\r\n", ["c0"], 4),
+        ("Constant = 1", "Constant = 2", ["c0"], 8),
+        ("4 Constant", "4 Constant + 0 y + 1", ["c0", "y"], 5),
+        ("Constant = 1", "Constant <= 1", ["c0", "Constant"], 0),
+        ("2 c0", "2 c0 + Constant", ["c0", "Constant"], 0),
+        (" Constant = 1\n", "", ["c0", "Constant"], 0),
+        ("\\ the column", "\\", ["c0", "Constant"], 0),
+    ],
+)
+def test_the_constants_column_stays_one_where_edits_need_it(path, old, new, columns, offset):
+    blocklp.write(Model([1], [[2]], 1, INF, offset=4), path)
+    path.write_bytes(path.read_text().replace(old, new).encode())
+    model = blocklp.read(path)
+    assert (model.col_names, model.offset) == (columns, offset)
+
+
+@pytest.mark.parametrize(("old", "new"), [("0 c0 >=", "2 c0 >="), (">= 0", ">= 1")])
+def test_the_row_that_stands_for_none_stays_once_edited(path, old, new):
+    blocklp.write(Model([1], np.zeros((0, 1)), 0, 0), path)
+    path.write_text(path.read_text().replace(old, new))
+    assert blocklp.read(path).row_names == ["empty"]
+
+
+def glpk_optimum(path):
     subprocess.run(["glpsol", "--lp", path, "-o", path.with_suffix(".txt")], capture_output=True)
-    found = re.search(r"obj = (\S+)", path.with_suffix(".txt").read_text())
-    assert float(found[1]) == pytest.approx(optimum(model))
+    return float(re.search(r"obj = (\S+)", path.with_suffix(".txt").read_text())[1])
+
+
+def clp_optimum(path):
+    log = subprocess.run(["clp", path, "-solve"], capture_output=True, text=True).stdout
+    return float(re.search(r"Optimal objective (\S+)", log)[1])
+
+
+@pytest.mark.parametrize(("program", "solve"), [("glpsol", glpk_optimum), ("clp", clp_optimum)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        random_model(1),
+        with_every_form(False),
+        with_every_form(True),
+        Model([2, 3], [[1, 1]], 5, INF, offset=4),
+        Model([2, 3], [[1, 1]], 1, 5, maximize=True, offset=-4.25),
+        Model([2], [[1]], 1, 5, offset=1e15),
+        Model([], np.zeros((1, 0)), -1, 1, offset=3),
+        Model([1, -1], np.zeros((0, 2)), 0, 0, 0, 4, offset=7),
+    ],
+)
+def test_other_solvers_read_it_alike(path, program, solve, model):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    model.row_names = model.col_names = None  # these two take only ASCII
+    blocklp.write(model, path)
+    assert solve(path) == pytest.approx(optimum(model) if model.shape[1] else model.offset)

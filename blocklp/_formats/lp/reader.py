@@ -15,6 +15,7 @@ from blocklp._formats.lp.dialects import writer_of
 from blocklp._formats.lp.headers import split_sections
 from blocklp._formats.lp.names import settle_names
 from blocklp._formats.lp.ranges import with_ranges_joined
+from blocklp._formats.lp.stand_ins import with_constant_restored, without_empty_row
 from blocklp._formats.lp.tokens import MINUS, PLUS, Tokens, tokenise
 from blocklp._formats.name_table import UNKNOWN, FreshNames, NameTable
 from blocklp._formats.source import Source
@@ -46,9 +47,10 @@ def read_lp(source: Source) -> Model:
             row_names=rows.names,
             col_names=columns.names(),
         )
+        model = with_constant_restored(model, source, columns)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
-    return with_ranges_joined(model, rows.heads)
+    return without_empty_row(with_ranges_joined(model, rows.heads), source)
 
 
 def _sections(source: Source) -> list[tuple[str, Tokens]]:

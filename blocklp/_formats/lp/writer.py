@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from blocklp._formats.lp.ranges import RANGE_MARK
+from blocklp._formats.lp.stand_ins import CONSTANT_MARK, CONSTANT_NAME, EMPTY_ROW_MARK
 from blocklp._formats.name_table import FreshNames
 from blocklp._formats.output import (
     BLANK_OR_BROKEN,
@@ -49,22 +50,27 @@ LP_NAMES = NameRules(
 
 
 def pieces(model: Model, rows: list[str], columns: list[str]) -> Iterator[str]:
-    names = np.array(columns, object)
+    # GLPK refuses a number in the objective, and Clp and Gurobi misread it, so it gets a column.
+    constant = [FreshNames(columns).like(CONSTANT_NAME)] if model.offset else []
+    names = np.array(columns + constant, object)
     yield "Maximize\n" if model.maximize else "Minimize\n"
     yield from _objective(model, FreshNames(rows).like("obj"), names)
     yield "Subject To\n"
     yield from _rows(model, rows, names)
+    if len(names) and not rows:  # GLPK needs one
+        yield f" empty: 0 {names[0]} >= 0\n{EMPTY_ROW_MARK}\n"
     yield "Bounds\n"
-    yield from _bounds(model, names)
+    yield from _bounds(model, names[: len(columns)])
+    yield from (f" {name} = 1\n{CONSTANT_MARK}\n" for name in constant)
     yield "End\n"
 
 
 def _objective(model: Model, label: str, columns: Texts) -> Iterator[str]:
     """Every column is listed, which keeps the empty ones, and their order."""
     count = len(columns)
-    costs = sp.csr_array((model.c, np.arange(count), [0, count]), (1, count))
-    constant = f" {'+-'[model.offset < 0]} {abs(model.offset)}".removesuffix(".0")
-    head, tail = np.array([[f" {label}:"], [constant * bool(model.offset) + "\n"]], object)
+    values = np.append(model.c, model.offset)[:count]
+    costs = sp.csr_array((values, np.arange(count), [0, count]), (1, count))
+    head, tail = np.array([[f" {label}:"], ["\n"]], object)
     return _statements(costs, columns, head, tail)
 
 
@@ -84,15 +90,15 @@ def _rows(model: Model, names: list[str], columns: Texts) -> Iterator[str]:
     tails[second] += RANGE_MARK + "\n"
     matrix = model.A.tocsr()[row]
     if len(columns):
-        matrix = _with_a_term_in_every_row(matrix)
+        matrix = _with_a_term_in_every_row(matrix, len(columns))
     return _statements(matrix, columns, " " + labels + ":", tails)
 
 
-def _with_a_term_in_every_row(matrix: sp.csr_array) -> sp.csr_array:
+def _with_a_term_in_every_row(matrix: sp.csr_array, column_count: int) -> sp.csr_array:
     empty = np.diff(matrix.indptr) == 0
     places, added = matrix.indptr[:-1][empty], np.append(0, np.cumsum(empty))
     data, indices = np.insert(matrix.data, places, 0.0), np.insert(matrix.indices, places, 0)
-    return sp.csr_array((data, indices, matrix.indptr + added), matrix.shape)
+    return sp.csr_array((data, indices, matrix.indptr + added), (len(empty), column_count))
 
 
 def _statements(matrix: sp.csr_array, columns: Texts, heads: Texts, tails: Texts) -> Iterator[str]:
