@@ -11,7 +11,7 @@ from typing import Any
 import blocklp
 from blocklp._cli import files
 from blocklp._cli.display import Display
-from blocklp._cli.streams import SUCCESS, plain
+from blocklp._cli.streams import SUCCESS, plain, say
 from blocklp._errors import InputError
 from blocklp._formats.ampl.reader import NlFile
 from blocklp._formats.ampl.solution import given_basis, write_sol
@@ -24,23 +24,51 @@ from blocklp._version import __version__
 
 ENVIRONMENT_VARIABLE = "blocklp_options"
 _PASSED_ON = [name for name in PLAIN_OPTION_NAMES if name not in ("basis", "callback", "executor")]
-_OWN = {"relax_integrality": False, "outlev": 1, "wantsol": 1}  # the .sol file is always written
-_SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
-_TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_OWN = {"objno": None, "relax_integrality": False, "outlev": 1, "version": False, "wantsol": 1}
+_MEANINGS = {
+    "block_start": "0 = only full-size pivots, 1 = may start block by block (default)",
+    "crossover": "0 = an optimum needs no basis, 1 = it does (default)",
+    "dual_tolerance": "on reduced costs (default 1e-7)",
+    "iteration_limit": "stop after this many pivots",
+    "method": "auto (default), primal, dual or interior",
+    "objno": "the objective: 0 = none, 1 = first (default), 2 = second and so on",
+    "outlev": "0 = no log, 1 = a log (default)",
+    "presolve": "0 = solve the model as it is, 1 = reduce it first (default)",
+    "primal_tolerance": "on bounds and rows (default 1e-7)",
+    "relax_integrality": "0 = refuse integer variables (default), 1 = solve the relaxation",
+    "structure": "auto (default), none, or the path of a structure file",
+    "threads": "how many to use (default: one for each core)",
+    "time_limit": "stop after this many seconds",
+    "update": "auto (default), or eta to force the eta file",
+    "version": "print the version before solving; needs no value",
+    "wantsol": "accepted; the .sol file is always written",
+}
+_SETTING = re.compile(
+    r"version(?!\S|\s+[=\d])"  # alone, it does not take the next word as its value
+    r"""|([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))"""
+)
+_TRUTHS = dict.fromkeys(("1", "true", "yes", "on"), True)
+_TRUTHS |= dict.fromkeys(("0", "false", "no", "off"), False)
 
 
 def run(arguments: Namespace, display: Display) -> tuple[int, str]:
     """Succeeds whenever the .sol file is written, since callers take anything else for a crash."""
+    if arguments.stub is None:
+        return SUCCESS, _option_list()
     options = _options(arguments.words)
     own = {name: options.pop(name, default) for name, default in _OWN.items()}
     display.quiet = not own["outlev"]
+    if own["version"]:
+        say(f"blocklp {__version__}")
+    if (objno := own["objno"]) is not None and not (isinstance(objno, int) and objno >= 0):
+        raise InputError(f"objno must be a whole number from 0, not {objno}")
     structure_file = _take_structure_file(options)
     Options(**options)
     stub = path_text(arguments.stub).removesuffix(".nl")
     files.probe(stub + ".sol")
     display.working(f"reading {stub}.nl")
-    source = Source(stub + ".nl")
-    file = NlFile(source)
+    source = Source(stub + ".nl", may_be_nl=True)
+    file = NlFile(source, objno)
     if file.integer_count and not own["relax_integrality"]:
         raise InputError(
             f"{source.name}: has {counted(file.integer_count, 'integer variable')}, but blocklp"
@@ -64,6 +92,11 @@ def run(arguments: Namespace, display: Display) -> tuple[int, str]:
     return SUCCESS, message[0]
 
 
+def _option_list() -> str:
+    width = max(map(len, _MEANINGS))
+    return "\n".join(f"{name:{width}}  {meaning}" for name, meaning in _MEANINGS.items())
+
+
 def _summary(result: Result) -> str:
     parts = [result.status.replace("_", " "), counted(result.iterations, "pivot")]
     if result.objective is not None:
@@ -74,11 +107,11 @@ def _summary(result: Result) -> str:
 def _options(words: list[str]) -> dict[str, Any]:
     """Those of the environment and then those of the command line, so that the latter count."""
     quoted = [re.sub(r"^([^\s=]+)=([^\"']*\s[^\"']*)$", r'\1="\2"', word) for word in words]
-    texts = {
-        found[1]: found[2] or found[3] or found[4] or ""
+    texts = dict(
+        (found[1], found[2] or found[3] or found[4] or "") if found[1] else ("version", "1")
         for line in (os.environ.get(ENVIRONMENT_VARIABLE, ""), " ".join(quoted))
         for found in _SETTING.finditer(line)
-    }
+    )
     check_names(texts, [*_PASSED_ON, *_OWN])
     return {name: _value(name, text) for name, text in texts.items()}
 

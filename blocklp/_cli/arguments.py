@@ -30,11 +30,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if "-AMPL" in words[1:]:
         settings = [word for word in words[1:] if word != "-AMPL"]
         return argparse.Namespace(command="ampl", stub=words[0], words=settings, quiet=False)
+    if words[:1] == ["-="]:
+        return argparse.Namespace(command="ampl", stub=None, quiet=False)
     parser = _Parser(
         prog="blocklp",
         description="Solve linear programs with nested block structure.",
         epilog="Start with 'blocklp solve FILE'. Each command has its own --help."
-        " AMPL, Pyomo and JuMP run 'blocklp STUB -AMPL [key=value ...]'.",
+        " AMPL, Pyomo and JuMP run 'blocklp STUB -AMPL [key=value ...]';"
+        " 'blocklp -=' lists those keys.",
     )
     parser.add_argument("-v", "--version", action="version", version=f"blocklp {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")

@@ -56,8 +56,9 @@ def read(
 def _read_model(
     name: str, time: FilePath | None, stoch: FilePath | None, sample: int | None, seed: int
 ) -> Model:
-    source = Source(name)
-    kind = _FORMATS.get(split_extension(name)[1]) or _format_by_content(source)
+    kind = _FORMATS.get(split_extension(name)[1])
+    source = Source(name, may_be_nl=kind in ("nl", None))
+    kind = kind or _format_by_content(source)
     if kind == "mps" and (time is not None or stoch is not None):
         kind = "core"
     if kind not in ("mps", "lp", "nl"):
@@ -87,6 +88,8 @@ def _read_model(
 
 
 def _format_by_content(source: Source) -> str:
+    if source.binary_start:
+        return "nl"
     head = source.data[:_SNIFFED_BYTES]
     match = _FIRST_WORD.match(head)
     word = match[1].decode().lower() if match else ""

@@ -46,10 +46,9 @@ class Lines:
     def require(self, fitting: Mask, form: str) -> None:
         if not fitting.all():
             at = int(fitting.argmin())
-            source, start = self.words.source, int(self.words.start[self.first[at]])
-            line = source.data[start : source.line_end(start)][:1000].decode(errors="ignore")
-            cause = f"expected {form}, but found {quoted(' '.join(line.split()))}"
-            raise source.error(start, cause, _FieldCountError)
+            words, first = self.words, self.first[at]
+            cause = f"expected {form}, but found {quoted(words.line_text(first, self.count[at]))}"
+            raise words.source.error(int(words.start[first]), cause, _FieldCountError)
 
     def pairs(self, skipped: Any) -> tuple[Longs, Words, Words]:
         """The line, name and value of each pair that follows the skipped fields."""
@@ -63,7 +62,7 @@ class Lines:
         self, earliest: int, names: NameTable | None = None, mark: str = "$"
     ) -> Lines:
         """Cut lines at a word that opens with the mark, unless it is one of the names."""
-        marked = np.flatnonzero(self.words.source.chars[self.words.start] == ord(mark))
+        marked = np.flatnonzero(self.words.initials() == ord(mark))
         if len(marked) == 0:
             return self
         if names is not None:

@@ -31,8 +31,7 @@ _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {
     b"BZh%d" % level: "bz2" for level in range(1, 10)
 }
 _UNSUPPORTED_MAGIC = {b"PK\3\4": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
-_BINARY_NL = re.compile(rb"[bhz]\d( -?\d+){2}")
-_ASK_FOR_TEXT = "write the text form, in AMPL with 'write gSTUB;'"
+BINARY_NL = re.compile(rb"[bhz]\d(?: +-?\d|[ \t\r]*[#\n])", re.I)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -75,12 +74,19 @@ def read_text(path: FilePath) -> str:
     return read_bytes(path).decode()
 
 
-def read_bytes(path: FilePath) -> bytes:
-    """The file's text as UTF-8 with \\n line ends, however it was compressed and encoded."""
+def read_bytes(path: FilePath, may_be_nl: bool = False) -> bytes:
+    """The file's text as UTF-8 with \\n line ends, however it was compressed and encoded.
+
+    A binary .nl file, where one may be, is only decompressed.
+    """
     name = path_text(path)
     try:
         with open(name, "rb") as file:
-            data = _gather(_with_plain_line_ends(_narrowed(_chunks(file, name))), name)
+            chunks = _chunks(file, name)
+            first = next(chunks, b"")
+            if may_be_nl and BINARY_NL.match(first):
+                return b"".join([first, *chunks])
+            data = _gather(_with_plain_line_ends(_narrowed(first, chunks)), name)
         return _as_utf8(data, name)
     except UnicodeError as error:
         raise InputError(f"{name}: is not valid UTF-16 or UTF-32 text ({error})") from None
@@ -93,14 +99,12 @@ def read_bytes(path: FilePath) -> bytes:
 
 def _chunks(file: io.BufferedReader, name: str) -> Iterator[bytes]:
     head, stored = file.peek(8), os.fstat(file.fileno()).st_size
-    too_large = f"{name}: holds more than the limit of {MAX_BYTES} bytes of text"
+    too_large = f"{name}: holds more than the limit of {MAX_BYTES} bytes of text or records"
     if stored > MAX_BYTES:
         raise InputError(too_large)
     for magic, kind in _UNSUPPORTED_MAGIC.items():
         if head.startswith(magic):
             raise InputError(f"{name}: is a {kind} file; unpack it, or use gzip, bzip2 or xz")
-    if _BINARY_NL.match(head):
-        raise InputError(f"{name}: is a binary .nl file, which is not supported; {_ASK_FOR_TEXT}")
     module = next((module for magic, module in _MAGIC.items() if head.startswith(magic)), None)
     total = 0
     with import_module(module).open(file) if module else file as stream:
@@ -131,9 +135,8 @@ def _wide_encoding(head: bytes) -> str | None:
     }.get(zeros)  # type: ignore[arg-type]
 
 
-def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _narrowed(first: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
     """The chunks in an encoding that extends ASCII, without a byte-order mark."""
-    first = next(chunks, b"")
     encoding = _wide_encoding(first[:4096])
     if encoding is None:
         yield first.removeprefix(codecs.BOM_UTF8)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,21 @@ class Words:
         return Words(self.source, np.ascontiguousarray(start), np.ascontiguousarray(stop))
 
     def text(self, at: int) -> str:
-        return self.source.data[self.start[at] : self.stop[at]].decode()
+        return self.source.data[self.start[at] : self.stop[at]].decode(errors="replace")
+
+    def line_text(self, first: int, count: int) -> str:
+        """For a message, the line that has those words."""
+        start = int(self.start[first])
+        line = self.source.data[start : self.source.line_end(start)][:1000]
+        return " ".join(line.decode(errors="ignore").split())
+
+    def initials(self) -> Chars:
+        return self.source.chars[self.start]
+
+    def after_letter(self) -> Words:
+        """The numbers in words such as `J12` and `n-1.5`."""
+        self.refuse(self.stop - self.start < 2, "expected a number directly after {}")
+        return replace(self, start=self.start + 1)
 
     def refuse(self, faulty: Mask, cause: str) -> None:
         """Raise an error at the first faulty word, if there is one."""
@@ -51,9 +65,12 @@ class Words:
         at = int(chosen.argmax())
         return int(self.start[at]), message.replace("{}", quoted(self.text(at)))
 
+    def _parsed(self) -> Floats:
+        return parse_numbers(self.source.chars, self.start, self.stop)
+
     def numbers(self) -> Floats:
         """The values, with huge ones made infinite."""
-        values = parse_numbers(self.source.chars, self.start, self.stop)
+        values = self._parsed()
         unusual = ~(np.abs(values) < INFINITE)
         if unusual.any():
             faulty = np.isnan(values)

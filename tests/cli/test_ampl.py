@@ -1,6 +1,7 @@
 """The AMPL solver protocol."""
 
 import os
+import struct
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,7 +10,11 @@ import numpy as np
 import pytest
 
 import blocklp
+from blocklp._cli.ampl import _OWN, _PASSED_ON
 from tests.formats.test_nl import MODEL, PLAIN
+from tests.formats.test_nl_binary import NATIVE, as_binary
+
+TWO_OBJECTIVES = PLAIN.replace(" 3 5 1", " 3 5 2").replace("O0", "O1 0\nn2\nO0") + "G1 1\n0 9\n"
 
 
 def read_sol(path="plan.sol"):
@@ -24,14 +29,26 @@ def read_sol(path="plan.sol"):
         assert head.split()[1:] == [str(len(lines)), str(len(name) + 1), "0", "0"]
         tables[name, int(head[0])] = {int(at): float(v) for at, v in map(str.split, lines)}
     duals, values = np.split(np.array(numbers[4:], float), [dual_count])
-    code = int(last.removeprefix("objno 0 "))
-    return SimpleNamespace(message=message, duals=duals, x=values, code=code, suffixes=tables)
+    objno, code = map(int, last.removeprefix("objno ").split())
+    return SimpleNamespace(
+        message=message, duals=duals, x=values, objno=objno, code=code, suffixes=tables
+    )
+
+
+def binary_records(path="plan.sol"):
+    data, records = Path(path).read_bytes(), []
+    while data:
+        end = 4 + struct.unpack("i", data[:4])[0]
+        assert data[end : end + 4] == data[:4]
+        records.append(data[4:end])
+        data = data[end + 4 :]
+    return records
 
 
 @pytest.fixture
 def ampl(cli):
     def run(*words, text=PLAIN, stub="plan.nl"):
-        Path("plan.nl").write_text(text)
+        Path("plan.nl").write_bytes(text if isinstance(text, bytes) else text.encode())
         return cli(stub, "-AMPL", *words)
 
     return run
@@ -106,14 +123,77 @@ def test_integers_are_relaxed_only_on_request(ampl):
         (["presolve"], PLAIN, "presolve must be 0 or 1"),
         (["method=guess"], PLAIN, "method must be"),
         ([], PLAIN.replace("o16", "o41"), "nonlinear"),
-        ([], "b" + PLAIN[1:] + "\0", "binary"),
+        ([], as_binary(PLAIN)[:-1], "cut short"),
+        (["objno=2"], PLAIN, "has 1 objective, so objno cannot be 2"),
+        (["objno=-1"], PLAIN, "objno must be a whole number"),
+        (["objno=1.5"], TWO_OBJECTIVES, "objno must be a whole number"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_refusals_write_nothing(ampl, words, text, cause):
     run = ampl(*words, text=text)
     assert (run.status, run.out) == (2, "") and cause in run.err
     assert os.listdir() == ["plan.nl"]
+
+
+@pytest.mark.parametrize(
+    ("first_line", "options"),
+    [
+        ("g3 1 1 0", struct.pack("4i", 3, 1, 1, 0) + struct.pack("4i", 5, 5, 3, 3)),
+        ("g9 2 1 0 0 7 0 4 0 496", struct.pack("14i", 9, 2, 1, 0, 0, 7, 0, 4, 0, 496, 5, 5, 3, 3)),
+        ("g3 1 3 0 1e-05", struct.pack("=8id", 5, 1, 3, 0, 5, 5, 3, 3, 1e-5)),
+    ],
+    ids=range(3),
+)
+def test_a_binary_file_gets_a_binary_answer(ampl, first_line, options):
+    text = PLAIN.replace("g3 1 1 0", first_line)
+    ampl(text=text)
+    expected = read_sol()
+    assert ampl(text=as_binary(text)).status == 0
+    mark, message, gap, head, duals, values, outcome, *suffixes = binary_records()
+    assert (mark, message.decode(), gap) == (b"binary", expected.message, b"")
+    assert (head, struct.unpack("2i", outcome)) == (b"Options" + options, (0, 0))
+    assert (duals, values) == (expected.duals.tobytes(), expected.x.tobytes())
+    for suffix, ((name, kind), table) in zip(suffixes, expected.suffixes.items(), strict=True):
+        start = b"\nSuffix\n" + struct.pack("4i", kind, len(table), len(name) + 1, 0)
+        pairs = suffix.removeprefix(start + name.encode() + b"\0")
+        assert dict(struct.iter_unpack("=id" if kind & 4 else "ii", pairs)) == table
+
+
+def test_a_binary_answer_without_a_point(ampl):
+    ampl(text=as_binary(PLAIN.replace("0 0 5", "0 50 60")))
+    assert binary_records()[4:] == [b"", b"", struct.pack("2i", 0, 200)]
+
+
+def test_the_other_byte_order_gets_text(ampl):
+    ampl(text=as_binary(PLAIN, order="<>".replace(NATIVE, "")))
+    assert read_sol().x == pytest.approx(blocklp.solve(MODEL).x)
+
+
+@pytest.mark.parametrize("objno", [0, 1, 2])
+def test_objno_chooses_the_objective(ampl, objno):
+    second = blocklp.Model(
+        [9, 0, 0], MODEL.A, MODEL.row_lower, MODEL.row_upper, MODEL.col_lower, MODEL.col_upper
+    )
+    value = [0, blocklp.solve(MODEL).objective, blocklp.solve(second).objective + 2][objno]
+    run = ampl(f"objno={objno}", text=TWO_OBJECTIVES)
+    assert f"objective {value:.12g};" in run.out and "ignored" not in run.err
+    assert (read_sol().objno, read_sol().code) == (objno - 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("words", "is_shown"), [("version", True), ("version=1", True), ("version 0", False)]
+)
+def test_version_is_a_word_by_itself(ampl, monkeypatch, words, is_shown):
+    monkeypatch.setenv("blocklp_options", f"presolve=0 {words} iteration_limit=0")
+    assert ampl().out.startswith(f"blocklp {blocklp.__version__}\n") == is_shown
+    assert read_sol().code == 400
+
+
+def test_every_option_is_listed(cli):
+    run = cli("-=")
+    listed = [line.split()[0] for line in run.out.splitlines()]
+    assert (run.status, listed) == (0, sorted([*_PASSED_ON, *_OWN]))
 
 
 def test_the_version_flag_that_pyomo_tries(cli):

@@ -2,9 +2,11 @@
 
 import contextlib
 import gzip
+import math
 import os
 import random
 import re
+import struct
 
 import pytest
 
@@ -19,6 +21,7 @@ from tests.formats import (
     test_lp_names,
     test_mps,
     test_nl,
+    test_nl_binary,
     test_smps,
 )
 from tests.model_files import assert_same_numbers
@@ -32,6 +35,12 @@ ODD_WORDS = (
     " 1.00000000000000000000000000001 \u2003 \x0c \x1c \x85"
     " a-b a:b ( ) o2 o54 o5 o43 v9 v n n1e19 J C V3 r # 5"
 ).split(" ")
+ODD_BYTES = [
+    *(bytes([byte]) for byte in b"COVJGSFLrbkKxdnslovfh012345\0\1\2\x36\x80\xff\n"),
+    *(struct.pack(order + "i", n) for order in "<>" for n in (-1, 54, 2**31 - 1, -(2**31))),
+    *(struct.pack(order + "q", n) for order in "<>" for n in (-1, 2**63 - 1, 0x7FF0000000000001)),
+    *(struct.pack(order + "d", x) for order in "<>" for x in (math.inf, -math.inf, 9e19, 5e-324)),
+]
 ODD_LP_FILES = [
     head + test_lp_names.PLACES.format("a-b", "1_a", "7", "inf", "x(a-b)", "x[a:b]")
     for head in ("", test_lp_names.GUROBI)
@@ -59,11 +68,22 @@ def damaged(text, rng):
     return data
 
 
-def attempts(texts, path):
+def damaged_bytes(original, rng):
+    data = bytearray(original)
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        at, other = rng.randrange(len(data)), rng.randrange(len(data))
+        piece = rng.choice([rng.choice(ODD_BYTES), rng.randbytes(1), data[other:][:30], b""])
+        data[at : at + rng.choice([len(piece)] * 3 + [0, rng.randrange(14)])] = piece
+    if rng.random() < 0.1:
+        data = rng.choice([bytes, gzip.compress])(data)[: rng.randrange(2 * len(data))]
+    return data
+
+
+def attempts(texts, path, damage=damaged):
     """Leave a damaged text at the path, again and again."""
     rng = random.Random(path.name)
     for _ in range(ROUNDS):
-        path.write_bytes(damaged(rng.choice(texts), rng))
+        path.write_bytes(damage(rng.choice(texts), rng))
         yield rng
 
 
@@ -108,12 +128,15 @@ def test_stochastic_models(tmp_path, suffix):
     assert 0 < accepted < ROUNDS
 
 
-def test_nl_files(tmp_path):
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_nl_files(tmp_path, is_binary):
     path, shapes = tmp_path / "model.nl", []
-    text = test_nl.PLAIN.replace("V3", "S0 2 sstatus\n0 1\n2 4\nS1 1 sstatus\n2 5\nV3")
-    for _ in attempts([text], path):
+    texts = [test_nl_binary.WITH_BASIS]
+    if is_binary:
+        texts = [test_nl_binary.as_binary(texts[0], *form) for form in test_nl_binary.FORMS]
+    for _ in attempts(texts, path, damaged_bytes if is_binary else damaged):
         with contextlib.suppress(blocklp.InputError):
-            file = NlFile(Source(path))
+            file = NlFile(Source(path, may_be_nl=True))
             given_basis(file)
             shapes.append(file.model.shape)
     assert set(shapes) == {test_nl.MODEL.shape} and len(shapes) < ROUNDS

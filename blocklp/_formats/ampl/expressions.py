@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocklp._formats.ampl.segments import Segments, after_letter, whole_numbers
+from blocklp._formats.ampl.segments import Segments, whole_numbers
 from blocklp._formats.source import LineError
 from blocklp._jit import Floats, Longs
 from blocklp._model import MAX_NONZEROS
@@ -62,10 +62,10 @@ class Expressions:
         is_variable, is_operator = letter == ord("v"), letter == ord("o")
         used = lines[self.is_number | is_variable | is_operator]
         used.require(used.count == 1, "one word")
-        self.value[self.is_number] = after_letter(lines[self.is_number].field(0)).finite_numbers()
+        self.value[self.is_number] = lines[self.is_number].field(0).after_letter().finite_numbers()
         self._code[self.is_number], self._code[is_variable] = _CONSTANT, _VARIABLE
         for chosen, target in ((is_variable, self.value), (is_operator, self._code)):
-            words = after_letter(lines[chosen].field(0))
+            words = lines[chosen].field(0).after_letter()
             target[chosen] = whole_numbers(words, MAX_NONZEROS, "a variable or an operator")
 
     def define(

@@ -1,4 +1,4 @@
-"""Reading linear models from text .nl files. docs/ampl.md gives the rules."""
+"""Reading linear models from .nl files. docs/ampl.md gives the rules."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from blocklp._errors import InputError
 from blocklp._formats.ampl.expressions import Expressions
 from blocklp._formats.ampl.segments import (
     Segments,
-    after_letter,
     counts,
     indices,
     require_lengths,
@@ -21,6 +20,7 @@ from blocklp._formats.source import LineError, Source
 from blocklp._formats.text import read_text, split_extension
 from blocklp._jit import Floats, Longs
 from blocklp._model import MAX_NONZEROS, Model
+from blocklp._result import counted
 
 _RANGE, _AT_MOST, _AT_LEAST, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _BOUND_FIELDS = np.array([3, 2, 2, 1, 2])
@@ -29,11 +29,18 @@ _SOS_SUFFIXES = "SOS", "SOSNO"
 
 
 class NlFile:
-    """A file's model, with integer columns relaxed, and what else a solver should know."""
+    """A file's model, with integer columns relaxed, and what else a solver should know.
 
-    def __init__(self, source: Source) -> None:
+    `objno` counts the objectives from 1, and 0 takes none. `objective` counts them from 0.
+    """
+
+    def __init__(self, source: Source, objno: int | None = None) -> None:
         self._source, self._segments = source, Segments(source)
         self.header = header = self._segments.header
+        if objno is not None and objno > max(header.objectives, 1):
+            present = counted(header.objectives, "objective")
+            raise InputError(f"{source.name}: has {present}, so objno cannot be {objno}")
+        self.objective, self._is_chosen = (0, False) if objno is None else (objno - 1, True)
         self.integer_count = header.binaries + header.integers + header.nonlinear_integers
         for letter, content in _REFUSED.items():
             words = self._segments.first_of(letter)
@@ -135,14 +142,15 @@ class NlFile:
         sense = whole_numbers(heads.field(1), 2, "a sense")
         if len(heads) < header.objectives:
             raise self._cut_short("an objective's segment O is missing")
-        heads.field(0).note(owner > 0, "only the first objective is used, so {} is ignored")
+        if not self._is_chosen:
+            heads.field(0).note(owner > 0, "only the first objective is used, so {} is ignored")
         of, columns, values = self._read_entries("G", header.objectives, header.objective_entries)
-        if not len(heads):
+        if self.objective not in owner:
             return np.zeros(header.columns), 0.0, False
-        at = int(owner.argmin())
+        at = int((owner == self.objective).argmax())
         tree = self._expressions.linear(begin[at], begin[at] + length[at])
-        columns = np.append(columns[of == 0], tree.columns)
-        values = np.append(values[of == 0], tree.values)
+        columns = np.append(columns[of == self.objective], tree.columns)
+        values = np.append(values[of == self.objective], tree.values)
         cost = np.bincount(columns, values, header.columns).astype(np.float64)
         return cost, tree.constant, bool(sense[at])
 
@@ -151,7 +159,7 @@ class NlFile:
         heads, begin, length = self._segments.of("S", 3)
         self._source.check_section_count(len(heads), len(self._source.data))
         require_lengths(heads, length, counts(heads.field(1)))
-        kind = whole_numbers(after_letter(heads.field(0)), 8, "a kind of suffix") & 3
+        kind = whole_numbers(heads.field(0).after_letter(), 8, "a kind of suffix") & 3
         name = heads.field(2).which_of("SSTATUS", *_SOS_SUFFIXES)
         heads.field(2).refuse(name > 0, "special ordered sets (the suffix {}) are not supported")
         sizes = self.header.columns, self.header.rows

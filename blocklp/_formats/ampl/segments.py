@@ -1,28 +1,34 @@
-"""The header and the segments of a text .nl file."""
+"""The header and the segments of an .nl file, text or binary."""
 
 from __future__ import annotations
 
+import contextlib
 import re
-from dataclasses import dataclass, replace
+import sys
+from dataclasses import dataclass
 
 import numpy as np
 
+from blocklp._formats.ampl.binary import records
 from blocklp._formats.sections import Lines, Section
-from blocklp._formats.source import Source
+from blocklp._formats.source import NL_HEADER_LINES, Source
 from blocklp._formats.words import Words, repeats, spanned
 from blocklp._jit import Floats, Longs
 from blocklp._model import MAX_NONZEROS
 
-_HEADER_LINES = 10
 _LEAST_FIELDS = 1, 3, 2, 2, 2, 2, 2, 2, 2, 3  # older writers leave out the later counts
-_HEADS = b"COVJGSFLrbkxd"
-_FIRST_LINE = re.compile(rb"g\d*\Z")
-_USUAL_OPTIONS = 1, 1, 0
+_HEADS = b"COVJGSFLrbkKxd"
+_FIRST_LINE = re.compile(r"g\d*", re.I | re.A)
+USUAL_OPTIONS = 1, 1, 0
+_WITH_TOLERANCE = 3  # as the second option
+_BYTE_ORDERS = {0: sys.byteorder, 1: "little", 2: "big"}  # by the kind of arithmetic
 
 
 @dataclass(frozen=True)
 class Header:
     options: tuple[int, ...]  # a solution file repeats these
+    bound_tolerance: float | None  # and this
+    byte_order: str | None  # of a binary file
     columns: int
     rows: int
     objectives: int
@@ -46,28 +52,23 @@ def counts(words: Words) -> Longs:
     return whole_numbers(words, MAX_NONZEROS, f"a count (the limit is {MAX_NONZEROS})")
 
 
-def after_letter(words: Words) -> Words:
-    """The numbers in words such as `J12` and `n-1.5`."""
-    words.refuse(words.stop - words.start < 2, "expected a number directly after {}")
-    return replace(words, start=words.start + 1)
-
-
 class Segments:
     """A segment is a line that opens with its letter, and the lines up to the next such line."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        whole = Section(source, "", "", 0, range(len(source.data)))
-        lines = whole.lines(fixed=False).without_comments(0, mark="#")
+        text = Section(source, "", "", 0, range(source.binary_start or len(source.data)))
+        lines = text.lines(fixed=False).without_comments(0, mark="#")
         lines = lines[lines.count > 0]
-        self.header = _header(source, lines[:_HEADER_LINES])
-        self.lines = lines[_HEADER_LINES:]
-        self.letter = source.chars[self.lines.field(0).start]
+        self.header = _header(source, lines[:NL_HEADER_LINES])
+        order = self.header.byte_order
+        self.lines = records(source, order == "big") if order else lines[NL_HEADER_LINES:]
+        self.letter = self.lines.field(0).initials()
         is_head = np.isin(self.letter, list(_HEADS))
         self.lines[:1].require(is_head[:1], "a segment")
         self._heads = np.flatnonzero(is_head)
         self._lengths = np.diff(self._heads, append=len(self.lines)) - 1
-        if not source.data.rstrip(b" \t").endswith(b"\n"):
+        if not order and not source.data.rstrip(b" \t").endswith(b"\n"):
             source.note(len(source.data), "the last line has no end, so it may be cut short")
 
     def of(self, letter: str, fields: int = 1) -> tuple[Lines, Longs, Longs]:
@@ -89,7 +90,7 @@ class Segments:
 
 def indices(heads: Lines, limit: int, noun: str) -> Longs:
     """What the segments belong to. Nothing has two of a kind."""
-    places = whole_numbers(after_letter(heads.field(0)), limit, noun)
+    places = whole_numbers(heads.field(0).after_letter(), limit, noun)
     heads.field(0).refuse(repeats(places), "there is a second segment {}")
     return places
 
@@ -101,23 +102,25 @@ def require_lengths(heads: Lines, length: Longs, declared: Longs | int) -> None:
 
 
 def _header(source: Source, lines: Lines) -> Header:
-    if not len(lines) or not _FIRST_LINE.match(lines.field(0).text(0).encode()):
-        raise source.error(0, "is not a text .nl file, which starts with g")
-    if len(lines) < _HEADER_LINES:
+    if not (source.binary_start or (len(lines) and _FIRST_LINE.fullmatch(lines.field(0).text(0)))):
+        raise source.error(0, "is not a text .nl file, which starts with g, nor a binary one")
+    if len(lines) < NL_HEADER_LINES:
         raise source.error(len(source.data), "the file ends in its header, so it may be cut short")
     lines.require(lines.count >= _LEAST_FIELDS, "more counts on this line of the header")
     words = [lines.words[at : at + n] for at, n in zip(lines.first, lines.count, strict=True)]
-    sizes, _, _, _, _, discrete, entries, names, _ = (counts(line).tolist() for line in words[1:])
+    sizes, _, _, _, kinds, discrete, entries, names, _ = (counts(w).tolist() for w in words[1:])
+    arithmetic = sum(kinds[2:3])
+    if source.binary_start and arithmetic not in _BYTE_ORDERS:
+        cause = f"the numbers are of kind {arithmetic}, not IEEE's; in AMPL, use 'write gSTUB;'"
+        raise source.error(int(words[5].start[0]), cause)
     if sizes[0] + sizes[1] + entries[0] > MAX_NONZEROS:
         cause = f"the model passes the limit of {MAX_NONZEROS} rows, columns and nonzeros"
         raise source.error(int(words[1].start[0]), cause)
     if sum(discrete) > sizes[0]:
         raise source.error(int(words[6].start[0]), "there are more integer columns than columns")
-    options = [words[0].text(at) for at in range(1, len(words[0]))]
-    # Readers of solution files disagree on longer lists, and on the tolerance that a 3 announces.
-    is_plain = re.fullmatch(r"\d{1,9} [0-2]( \d{1,9}){1,2}", " ".join(options), re.A)
     return Header(
-        tuple(map(int, options)) if is_plain else _USUAL_OPTIONS,
+        *_options(lines.words.line_text(lines.first[0], lines.count[0])),
+        _BYTE_ORDERS[arithmetic] if source.binary_start else None,
         sizes[0],
         sizes[1],
         sizes[2],
@@ -128,3 +131,13 @@ def _header(source: Source, lines: Lines) -> Header:
         entries[1],
         any(names),
     )
+
+
+def _options(line: str) -> tuple[tuple[int, ...], float | None]:
+    """The first line's options and tolerance. The model does not depend on them."""
+    with contextlib.suppress(ValueError, IndexError):
+        count, *words = line[1:].partition("#")[0].split()
+        options = tuple(map(int, words[: int(count)]))
+        if 3 <= len(options) <= 9 and max(map(abs, options)) < 2**31:
+            return options, float(words[len(options)]) if options[1] == _WITH_TOLERANCE else None
+    return USUAL_OPTIONS, None
