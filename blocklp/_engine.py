@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from blocklp._jit import Struct
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
+from blocklp._presolve.scaling import Scaling, balanced
 from blocklp._simplex.block_pricing import can_price_by_block, prepare_block_pricing
 from blocklp._simplex.crash import crash
 from blocklp._simplex.driver import refresh, restart
@@ -32,10 +34,10 @@ class Engine:
     """Keeps its basis and factor between runs. After an exception, only its statuses are sound."""
 
     def __init__(
-        self, lp: Lp, hierarchy: Hierarchy | None, options: Options, scaled: bool = True
+        self, lp: Lp, hierarchy: Hierarchy | None, options: Options, scaling: Scaling = balanced
     ) -> None:
         self.lp, self.hierarchy = lp, hierarchy
-        self.arranged = arranged = Arranged(lp, hierarchy, scaled)
+        self.arranged = arranged = Arranged(lp, hierarchy, scaling)
         owner = Struct()
         self._uses_etas, self._reinversions = options.update == "eta", 0
         self.simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
@@ -73,6 +75,14 @@ class Engine:
         self.simplex.prefers_blocks = self.simplex.method != DUAL and can_price_by_block(
             self.simplex
         )
+
+    def pose(self, *by_variable: NDArray[np.float64]) -> None:
+        """Take other costs, lower and upper bounds, each of the columns and then the rows."""
+        arranged = self.arranged
+        cost, lower, upper = map(arranged.inward, by_variable)
+        arranged.cost = cost * arranged.scale * arranged.cost_scale
+        arranged.lower, arranged.upper = lower / arranged.scale, upper / arranged.scale
+        self._pose(True, True)
 
     def _pose(self, new_costs: bool, new_bounds: bool) -> None:
         simplex, arranged = self.simplex, self.arranged
@@ -113,12 +123,12 @@ class Engine:
         crash(self.simplex, self.simplex.method != PRIMAL)
         self.has_basis = self.simplex.is_cold = True
 
-    def run(self, control: Control) -> int:
+    def run(self, control: Control, most_pivots: float = math.inf) -> int:
         """Solve from the kept basis, or from a crash. PAUSED means that `control` stopped."""
         try:
             self.begin()
             with control.phase("simplex"):
-                steps = drive(self.simplex, control, self.figures, self.turns)
+                steps = drive(self.simplex, control, self.figures, self.turns, most_pivots)
                 outcome = PAUSED if control.stopped else complete(steps)
         except KeyboardInterrupt:
             control.interrupt()

@@ -25,6 +25,7 @@ from blocklp._presolve.far_bounds import without_far_bounds
 from blocklp._result import Progress, Result
 from blocklp._solve.claims import Answer
 from blocklp._solve.job import given_hierarchy, start_statuses
+from blocklp._solve.noise_warning import warn_of_noise
 from blocklp._solve.relaxing import solve_from, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.structure import Structure
@@ -266,6 +267,7 @@ def _result(model: Model, answer: Answer, control: Control) -> Result:
     if control.ctrl_c:
         raise KeyboardInterrupt
     log.info("%s after %d pivots and %.3f s", answer.status, control.iterations, control.seconds)
+    warn_of_noise(model, answer)
     return as_result(model, answer, control)
 
 

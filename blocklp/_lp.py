@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +48,27 @@ class Lp:
     def with_bounds(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> Lp:
         n = len(self.cost)
         return Lp(self.cost, self.matrix, lower[n:], upper[n:], lower[:n], upper[:n])
+
+    def largest_entries(self) -> NDArray[np.float64]:
+        """The size of the largest entry of each column, and then of each row."""
+        matrix, largest = self.matrix, np.zeros(sum(self.shape))
+        sizes, used = np.abs(matrix.data), np.flatnonzero(np.diff(matrix.indptr))
+        largest[used] = np.maximum.reduceat(sizes, matrix.indptr[used])
+        np.maximum.at(largest[len(self.cost) :], matrix.indices, sizes)
+        return largest
+
+    def positions(self, places: NDArray[np.intp]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
+        """The rows and columns of the entries at these places in the matrix's data."""
+        return self.matrix.indices[places], np.searchsorted(self.matrix.indptr, places, "right") - 1
+
+    def without_entries(self, places: NDArray[np.intp]) -> Lp:
+        """This same LP if there are none."""
+        if not len(places):
+            return self
+        matrix = self.matrix.copy()
+        matrix.data[places] = 0.0
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from blocklp._lp import AT_LOWER, AT_ZERO, Lp
 
 # Stored pickles also look these classes up here.
 from blocklp._names import ListedNames, Names, NumberedNames
+from blocklp._noise import noise_places
 
 if TYPE_CHECKING:
     from blocklp._structure.structure import Structure
@@ -122,7 +123,13 @@ def snapshot(model: Model) -> Model:
 
 
 def as_lp(model: Model) -> Lp:
-    """The minimisation that a checked model stands for, without its constant."""
+    """The minimisation that a checked model stands for, without its constant and its noise."""
+    lp = as_written(model)
+    return lp.without_entries(noise_places(lp))
+
+
+def as_written(model: Model) -> Lp:
+    """As `as_lp`, but with every entry."""
     cost = -model.c if model.maximize else model.c
     return Lp(cost, model.A, model.row_lower, model.row_upper, model.col_lower, model.col_upper)
 

@@ -3,9 +3,11 @@
 from blocklp._certificates.optimum import (
     FORGIVING,
     STRICT,
+    UNIT_SPREAD,
     Measured,
     cost_unit,
     objective_of,
+    on_bounds,
     primal_error,
 )
 from blocklp._certificates.rays import has_crossed_bounds, is_improving_ray, proves_infeasible
@@ -13,11 +15,13 @@ from blocklp._certificates.rays import has_crossed_bounds, is_improving_ray, pro
 __all__ = [
     "FORGIVING",
     "STRICT",
+    "UNIT_SPREAD",
     "Measured",
     "cost_unit",
     "has_crossed_bounds",
     "is_improving_ray",
     "objective_of",
+    "on_bounds",
     "primal_error",
     "proves_infeasible",
 ]

@@ -20,21 +20,28 @@ Array = NDArray[np.float64]
 # The relief: the share of its terms' size by which an error is divided. A solve aims for the first.
 STRICT, FORGIVING = 1e-4, 1.0
 MOST_RELIEF = 1e3  # however large the terms are
+# Errors count in the model's units while a line's largest entry is within this factor of 1. Beyond
+# that they count in the line's own: a wrong dual of 1e-8 on a row of 1e8 is a wrong price of 1.
+UNIT_SPREAD = 30.0
 ROUNDING = 1e-13  # of the terms; leaves room for the errors that a solve with the basis adds up
 GROWTH = 1e9  # how much larger than the data that force them terms may be, and still be excused
 HUGE = 1e8  # from here on, plain sums lose digits that the tolerances need
 FAR = 1e6  # a bound at this distance prices a dual that is only noise as an infinite one would
+NEAR_BOUND = 1e-11  # a value further inside may be meant, however large the others are
 CANCELLATION = 1e6  # terms this much larger than their sum leave it ten digits
 
 
 class Measured:
     """A point of an LP, with row duals if it claims to be optimal."""
 
-    def __init__(self, lp: Lp, x: Array, y: Array | None = None) -> None:
-        self.lp, self.x = lp, x
+    def __init__(self, lp: Lp, x: Array, y: Array | None = None, is_refined: bool = False) -> None:
+        """Sums are taken in twice the precision if their terms are huge, or if `is_refined`."""
+        self.lp, self.x, self._is_refined = lp, x, is_refined
         self.y = np.zeros(lp.shape[0]) if y is None else y
         self._lower, self._upper = lp.bounds()
-        self._largest_entry = max(_largest(lp.matrix.data), 1.0)
+        sizes = np.abs(lp.matrix.data)
+        self._largest_entry = sizes.max(initial=1.0)
+        self._entry_range = max(self._largest_entry, 1 / sizes.min(initial=1.0))
 
     def is_optimal(self, primal: float, dual: float, relief: float, unit: float = 1.0) -> bool:
         """Whether both errors are within these tolerances."""
@@ -49,32 +56,54 @@ class Measured:
         """The worst violation of a bound. Nothing is excused if it is at most `enough` as it is."""
         below, above = self.distances
         excess = np.maximum(-below, above)
-        if not (worst := _worst(excess)) <= enough:
-            return _worst(_excused(excess, self._value_terms, self._forced_size, relief, 1.0))
-        return worst
+        if (worst := _worst(excess) * self._most_magnified(relief)) <= enough:
+            return worst
+        units = self._value_units(relief)
+        return _worst(_excused(excess, self._value_terms, self._forced_size, relief, units))
 
     def dual_error(self, relief: float, tolerance: float, unit: float = 1.0) -> float:
         """The worse of the duality gap and of the duals that price an infinite bound.
 
         The gap is relative to the objective, and both are relative to the costs' `unit`.
         """
-        duals, (below, above) = self._duals, self.distances
+        duals, (below, above) = self.duals, self.distances
         distance = np.where(duals > 0, below, above)
         is_open = np.isinf(distance)
         distance[is_open] = 0.0
         excess = np.abs(duals) * is_open
-        error = _worst(excess) / unit
+        error = _worst(excess) * self._most_magnified(relief) / unit
         if not error <= tolerance:
-            error = _worst(_excused(excess, self._dual_terms, self._paid_cost, relief, unit))
+            units = unit * self._dual_units(relief, unit)
+            error = _worst(_excused(excess, self._dual_terms, self._paid_cost, relief, units))
         terms = self.lp.cost * self.x
         size = unit + abs(terms.sum()) + min(STRICT * relief * np.abs(terms).sum(), 10 * unit)
         gap = abs((duals * distance).sum())
         if not gap <= tolerance * size:
             sizes = np.minimum(self._dual_terms, self._largest_needed_dual)
-            noise = tolerance * (relief * sizes + STRICT * unit)
+            noise = tolerance * (relief * sizes + STRICT * unit * self._dual_units(relief, unit))
             noise = np.where(np.abs(distance) >= FAR, noise, ROUNDING * sizes)
-            gap = abs((duals * distance)[np.abs(duals) > noise].sum()) - self.objective_rounding
+            gap = abs((duals * distance)[np.abs(duals) > noise].sum())
+            # An unrefined point may owe this much to the factor, and refinement is cheap.
+            gap -= self.objective_rounding if relief > STRICT or self._is_refined else 0.0
         return _worst(error, gap / size)
+
+    def _most_magnified(self, relief: float) -> float:
+        """No line's unit makes an error larger by more than this factor."""
+        return max(1.0, self._entry_range / _spread(relief))
+
+    def _value_units(self, relief: float) -> Array:
+        by_column, by_row = np.split(self._largest_entries, [len(self.x)])
+        return np.minimum(_spread(relief) * np.concatenate((1 / by_column, by_row)), 1.0)
+
+    def _dual_units(self, relief: float, unit: float) -> Array:
+        by_column, by_row = np.split(self._largest_entries, [len(self.x)])
+        by_column = np.maximum(by_column, np.abs(self.lp.cost) / unit)
+        return np.minimum(_spread(relief) * np.concatenate((by_column, 1 / by_row)), 1.0)
+
+    @cached_property
+    def _largest_entries(self) -> Array:
+        largest = self.lp.largest_entries()
+        return np.where(largest > 0, largest, 1.0)
 
     @cached_property
     def objective(self) -> float:
@@ -93,7 +122,7 @@ class Measured:
     @cached_property
     def objective_rounding(self) -> float:
         """The error that the objective owes to the size of the bounds that hold the optimum."""
-        duals = np.minimum(np.abs(self._duals), self._largest_needed_dual)
+        duals = np.minimum(np.abs(self.duals), self._largest_needed_dual)
         return 0.1 * ROUNDING * float((duals * np.abs(self._binding)).sum())
 
     @cached_property
@@ -102,7 +131,7 @@ class Measured:
         matrix, x = self.lp.matrix, self.x
         # Huge duals magnify the rounding of a row as much as huge values do.
         leverage = max(1.0, _largest(self.y) / (1 + abs(float((self.lp.cost * x).sum()))))
-        if not _largest(x) * self._largest_entry * leverage >= HUGE:
+        if not (self._is_refined or _largest(x) * self._largest_entry * leverage >= HUGE):
             values = np.concatenate((x, matrix @ x))
             return values - self._lower, values - self._upper
         sums, rests = _exact_product(matrix.tocsr(), x)
@@ -110,10 +139,10 @@ class Measured:
         return values - self._lower + rests, values - self._upper + rests
 
     @cached_property
-    def _duals(self) -> Array:
+    def duals(self) -> Array:
         """Reduced costs, and then row duals."""
         lp, y = self.lp, self.y
-        if not _largest(y) * self._largest_entry >= HUGE:
+        if not (self._is_refined or _largest(y) * self._largest_entry >= HUGE):
             return np.concatenate((lp.cost - lp.matrix.T @ y, y))
         sums, rests = _exact_product(lp.matrix, y)
         return np.concatenate((lp.cost - sums - rests, y))
@@ -139,7 +168,7 @@ class Measured:
     @cached_property
     def _binding(self) -> Array:
         """The bounds that are met, with a dual that is more than noise; zero for the others."""
-        duals, (below, above) = self._duals, self.distances
+        duals, (below, above) = self.duals, self.distances
         bounds = np.where(duals > 0, self._lower, self._upper)
         is_met = np.abs(np.where(duals > 0, below, above)) <= 1e-9 * self._value_terms
         noise = 1e-9 * self._dual_terms + ROUNDING * min(_largest(duals), 1.0)
@@ -169,6 +198,13 @@ def primal_error(lp: Lp, x: Array) -> float:
     return Measured(lp, x).primal_error()
 
 
+def on_bounds(lp: Lp, x: Array) -> Array:
+    """Values beyond a bound, or within rounding of one, put on it. They may be tomorrow's input."""
+    near = min(ROUNDING * _largest(x), NEAR_BOUND)
+    x = np.where(x - lp.col_lower <= near, lp.col_lower, x)
+    return np.where(lp.col_upper - x <= near, lp.col_upper, x)
+
+
 def objective_of(lp: Lp, x: Array, y: Array) -> float:
     total = float((terms := lp.cost * x).sum())
     return total if np.abs(terms).sum() <= HUGE else Measured(lp, x, y).objective
@@ -180,7 +216,11 @@ def _exact_product(compressed: Any, dense: Array) -> tuple[Array, Array]:
     return exact_product(compressed, dense)
 
 
-def _excused(errors: Array, terms: Array, forced: float, relief: float, unit: float) -> Array:
+def _spread(relief: float) -> float:
+    return max(UNIT_SPREAD, relief * MOST_RELIEF)
+
+
+def _excused(errors: Array, terms: Array, forced: float, relief: float, unit: Array) -> Array:
     rounding = ROUNDING * np.minimum(terms, relief * GROWTH * forced)
     size = np.minimum(relief * np.minimum(terms, MOST_RELIEF * forced), MOST_RELIEF * unit)
     return (errors - rounding) / (unit + size)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from blocklp._errors import warn
 from blocklp._formats.name_table import FreshNames
 from blocklp._formats.source import quoted
-from blocklp._formats.text import warn
 from blocklp._jit import Floats
 
 Texts = NDArray[np.object_]

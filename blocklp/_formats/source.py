@@ -7,8 +7,8 @@ import unicodedata
 
 import numpy as np
 
-from blocklp._errors import InputError
-from blocklp._formats.text import BINARY_NL, FilePath, path_text, read_bytes, warn
+from blocklp._errors import InputError, warn
+from blocklp._formats.text import BINARY_NL, FilePath, path_text, read_bytes
 
 # What word processors and web pages put in place of a blank, a minus sign or a relation.
 FALSE_BLANKS = "\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"

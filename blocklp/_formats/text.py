@@ -9,14 +9,12 @@ import lzma
 import os
 import re
 import shutil
-import sys
-import warnings
 import zlib
 from collections.abc import Iterator
 from importlib import import_module
 from typing import IO, Any
 
-from blocklp._errors import InputError, InputWarning
+from blocklp._errors import InputError, warn
 
 FilePath = str | os.PathLike[str]
 
@@ -40,14 +38,6 @@ _MARKS = {
 }
 _DECLARES_LATIN_1 = re.compile(rb"[\\*] ?ENCODING=ISO-8859-1\s")  # as CPLEX writes
 _END_OF_FILE_MARK = b"\x1a"
-
-
-def warn(message: str) -> None:
-    """Issue an InputWarning at the line that called into the package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("blocklp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def path_text(path: Any) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from blocklp._jit import Floats, Ints, Struct, ints, kernel
 from blocklp._lp import Lp
-from blocklp._presolve.scaling import cost_scale, variable_scales
+from blocklp._presolve.scaling import Scaling, balanced, cost_scale
 from blocklp._sparse import Matrix, as_matrix, new_matrix
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.orders import depth_first
@@ -23,13 +23,13 @@ class Arranged:
     each subtree's columns, and its rows, are consecutive.
     """
 
-    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, scaled: bool = True) -> None:
+    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, scaling: Scaling = balanced) -> None:
         self.row_count, self.column_count = rows, columns = lp.shape
         self.hierarchy, self.order = hierarchy, np.arange(columns + rows, dtype=np.int32)
         if hierarchy is not None and hierarchy.block_count > 1:
             self.hierarchy, self.order = _by_block(hierarchy)
         self._in_order = bool((self.order[1:] > self.order[:-1]).all())
-        self.scale = self.inward(variable_scales(lp)) if scaled else np.ones(columns + rows)
+        self.scale = self.inward(scaling(lp))
         self.columns = _arrange(Struct(), as_matrix(lp.matrix), self.order, self.scale)
         self.cost_scale = 1.0
         self.load_costs(lp.cost)

@@ -22,6 +22,7 @@ _WORTHWHILE = 0.02  # the share of the rows, columns or nonzeros that pays for a
 _MAX_FILL = 10  # net new entries for one substitution; none with a hierarchy
 _WORK_PER_ENTRY = 200
 _HUGE = 1e20
+_MOST_NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +73,12 @@ class Presolved:
 def presolve(
     lp: Lp,
     hierarchy: Hierarchy | None,
-    tolerance: float = 1e-9,
+    tolerance: float = 1e-7,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Presolved | None:
     """None if too little can be removed, or if the LP turns out infeasible or unbounded.
 
-    `tolerance` is the largest violation of a row that a reduction may overlook.
+    `tolerance` is the largest violation that is put up with, where a row leaves no choice.
     """
     work = _workspace(lp, hierarchy, tolerance)
     for _ in _reduce(work, hierarchy is not None):
@@ -104,6 +105,7 @@ def presolve(
 def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspace:
     rows, columns = lp.shape
     work = Workspace(columns=columns, lines=columns + rows, tolerance=tolerance)
+    work.most_noise = min(_MOST_NOISE, tolerance)
     work.cost = lp.cost.copy()
     work.lower, work.upper = lp.bounds()
     work.work_left = _WORK_PER_ENTRY * (lp.matrix.nnz + 1000)

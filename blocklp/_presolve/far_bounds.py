@@ -54,6 +54,16 @@ def with_new_bounds(posed: Lp, lp: Lp) -> Lp:
     return lp.with_bounds(*np.where(true == posed.bounds(), true, relaxed.bounds()))
 
 
+def without_idle_bounds(posed: Lp, relaxed: Lp, vertex: Vertex, tolerance: float) -> Lp | None:
+    """`posed` less the far bounds that an optimum does not price. None unless it rests on one."""
+    bounds, loose = np.array(posed.bounds()), np.array(relaxed.bounds())
+    duals = np.concatenate((posed.cost - posed.matrix.T @ vertex.row_duals, vertex.row_duals))
+    is_idle = (bounds != loose) & (np.abs(duals) <= tolerance)
+    if not (is_idle & np.array([vertex.status == AT_LOWER, vertex.status == AT_UPPER])).any():
+        return None
+    return posed.with_bounds(*np.where(is_idle, loose, bounds))
+
+
 def with_broken_bounds(
     posed: Lp, lp: Lp, vertex: Vertex, ray: NDArray[np.float64] | None, every: bool
 ) -> Lp | None:

@@ -19,6 +19,7 @@ from blocklp._presolve.workspace import (
     Workspace,
     record,
     remove,
+    tolerated,
     touch,
     unless_noise,
 )
@@ -50,8 +51,8 @@ def transfer(work: Workspace, row: int, kept: int, ratio: float) -> None:
     old_lower, old_upper = work.lower[kept], work.upper[kept]
     lower, upper = max(min(one, two), old_lower), min(max(one, two), old_upper)
     size = max(work.magnitude[row] / abs(ratio), min(abs(lower), abs(upper)))
-    noise = min(ROUNDING * size, work.tolerance / max(1.0, abs(ratio)))
-    if lower - upper > work.tolerance / abs(ratio) + ROUNDING * size:
+    noise = min(ROUNDING * size, work.most_noise / max(1.0, abs(ratio)))
+    if lower - upper > tolerated(work, row) / abs(ratio) + ROUNDING * size:
         work.hopeless = True
         return
     if upper - lower <= noise:
@@ -99,7 +100,7 @@ def merge(work: Workspace, column: int, kept: int, ratio: float) -> None:
     lower, upper = work.lower[kept], work.upper[kept]
     record(work, MERGE, column, kept, ratio, lower, upper)
     one, two = ratio * work.lower[column], ratio * work.upper[column]
-    cap = work.tolerance / ROUNDING
+    cap = work.most_noise / ROUNDING
     work.lower[kept] = unless_noise(lower + min(one, two), min(abs(lower), cap))
     work.upper[kept] = unless_noise(upper + max(one, two), min(abs(upper), cap))
     touch(work, kept)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._certificates import STRICT, Measured, cost_unit
+from blocklp._certificates import STRICT, Measured, cost_unit, on_bounds
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._options import Options
-from blocklp._presolve.noise import without_noise
+from blocklp._presolve.negligible import without_negligible
 from blocklp._structure.copies import with_copies_as_links
 from blocklp._structure.hierarchy import Hierarchy
 
@@ -23,7 +23,6 @@ Array = NDArray[np.float64]
 
 CANCELLED = 1e-18, 1e-14  # shares of a restored ray's largest entry that may be left of a zero
 FEWEST_NONZEROS = 500  # below this, setting presolve up takes longer than all the pivots
-OVERLOOKED = 1e-9  # the largest violation of a row that a reduction may let pass
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Reduced:
         """Whether a point of `lp` passes the final check, once it is restored."""
         point = self.restored(point)
         tolerances = options.primal_tolerance, options.dual_tolerance
-        measured = Measured(self.original, point.x, point.row_duals)
+        measured = Measured(self.original, on_bounds(self.original, point.x), point.row_duals)
         return measured.is_optimal(*tolerances, STRICT, cost_unit(self.original))
 
     def moved_constant(self) -> float:
@@ -74,14 +73,14 @@ def _cleaned(rays: Iterable[Array]) -> Iterator[Array]:
 def reduce(
     lp: Lp, hierarchy: Hierarchy | None, options: Options, should_stop: Callable[[], bool]
 ) -> Reduced:
-    reduced = Reduced(lp, lp, hierarchy)
+    quiet = without_negligible(lp)
+    reduced = Reduced(lp, quiet, hierarchy)
     if not options.presolve or lp.matrix.nnz < FEWEST_NONZEROS:
         return reduced
     from blocklp._presolve.driver import presolve
 
-    quiet, tolerance = without_noise(lp), min(OVERLOOKED, options.primal_tolerance)
     carried = None if hierarchy is None else with_copies_as_links(quiet, hierarchy)
-    presolved = presolve(quiet, carried, tolerance, should_stop)
+    presolved = presolve(quiet, carried, options.primal_tolerance, should_stop)
     if presolved is None:
-        return replace(reduced, lp=quiet)
+        return reduced
     return Reduced(lp, presolved.lp, presolved.hierarchy, presolved)

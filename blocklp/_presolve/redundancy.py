@@ -55,6 +55,6 @@ def _holds(work: Workspace, row: int, sign: float, bound: float, least: float) -
         size += abs(term)
         if least > -inf:  # most rows are seen to fail after a few terms
             least += term - entry * (work.lower[j] if entry > 0.0 else work.upper[j])
-            if least > bound + work.tolerance:
+            if least > bound + work.most_noise:
                 return False
-    return greatest <= bound + min(ROUNDING * size, work.tolerance)
+    return greatest <= bound + min(ROUNDING * size, work.most_noise)

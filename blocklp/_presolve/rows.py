@@ -18,7 +18,16 @@ from blocklp._presolve.activity import (
 from blocklp._presolve.merging import mirrored, transfer
 from blocklp._presolve.removal import drop_row, fix_column
 from blocklp._presolve.substitution import substitute_doubleton
-from blocklp._presolve.workspace import FORCING, ROUNDING, Solution, Workspace, end, record, spread
+from blocklp._presolve.workspace import (
+    FORCING,
+    ROUNDING,
+    Solution,
+    Workspace,
+    end,
+    record,
+    spread,
+    tolerated,
+)
 
 
 @kernel
@@ -33,8 +42,8 @@ def examine_row(work: Workspace, row: int) -> None:
     lower, upper = work.lower[row], work.upper[row]
     # Only rounding is forgiven: a gap within the tolerance is much room for a tiny coefficient.
     rounding = ROUNDING * (figures[SIZE] + work.magnitude[row])
-    noise = min(rounding, work.tolerance)
-    if max(least - upper, lower - greatest) > work.tolerance + rounding:
+    noise = min(rounding, work.most_noise)
+    if max(least - upper, lower - greatest) > tolerated(work, row) + rounding:
         work.hopeless = True
     elif work.count[row] == 0 or (least >= lower - noise and greatest <= upper + noise):
         drop_row(work, row)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +20,36 @@ SMALL_COST, LARGE_COST = 2.0**-3, 2.0**24
 SMALL_BOUND, LARGE_BOUND = 2.0**-6, 2.0**16
 
 
-def variable_scales(lp: Lp) -> NDArray[np.float64]:
-    """The size of one scaled unit of each column, then of each row's activity."""
+# Gives the size of one scaled unit of each column, then of each row's activity.
+Scaling = Callable[[Lp], NDArray[np.float64]]
+
+
+def by_rows(lp: Lp) -> NDArray[np.float64]:
+    """The columns keep their units. For rows too wide for any scaling to even out."""
+    scale = lp.largest_entries()
+    scale[: lp.shape[1]] = 1.0
+    return _powers_of_two(scale)
+
+
+def equilibrated(lp: Lp) -> NDArray[np.float64]:
+    """The largest entry of each row is brought to 1, and then that of each column."""
+    scale, matrix = by_rows(lp), lp.matrix.copy()
+    matrix.data /= scale[lp.shape[1] + matrix.indices]
+    largest = replace(lp, matrix=matrix).largest_entries()
+    scale[: lp.shape[1]] /= _powers_of_two(largest[: lp.shape[1]])
+    return scale
+
+
+def unscaled(lp: Lp) -> NDArray[np.float64]:
+    return np.ones(sum(lp.shape))
+
+
+def _powers_of_two(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.ldexp(1.0, np.frexp(sizes)[1])
+
+
+def balanced(lp: Lp) -> NDArray[np.float64]:
+    """Geometric scaling, which suits all but the widest rows."""
     rows, columns = lp.shape
     scale, sizes = np.ones(columns + rows), np.abs(lp.matrix.data)
     if len(sizes) and (sizes.max() > WELL_SCALED or sizes.min() < 1 / WELL_SCALED):

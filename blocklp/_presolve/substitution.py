@@ -65,7 +65,7 @@ def substitute_if_free(work: Workspace, column: int, fill_now: int, max_fill: in
 
     Returns the least fill of any pivot, or `max_fill + 1` if that is more or there is none.
     """
-    lower, upper, slack = work.lower[column], work.upper[column], 1e-3 * work.tolerance
+    lower, upper, slack = work.lower[column], work.upper[column], 1e-3 * work.most_noise
     if lower > -inf or upper < inf:
         implied_lower, implied_upper = implied_bounds(work, column, -1)
         if implied_lower < lower - slack or implied_upper > upper + slack:

@@ -8,6 +8,7 @@ undo steps read them there, and so the log needs only a few numbers for each ste
 
 from __future__ import annotations
 
+from blocklp._certificates import UNIT_SPREAD
 from blocklp._jit import Flags, Floats, Ints, Struct, flags, floats, inline, ints, kernel
 from blocklp._lp import BASIC
 from blocklp._sparse import Matrix, grown_floats, grown_ints
@@ -22,6 +23,7 @@ class Workspace(Struct):
     columns: int
     lines: int
     tolerance: float
+    most_noise: float  # the most that is put down to rounding, however large the terms are
     hopeless: bool  # infeasible or unbounded
     removed: int
     work_left: int  # for the rules whose work is not linear by construction
@@ -51,6 +53,7 @@ class Workspace(Struct):
     twin: Ints
     value: Floats
 
+    row_unit: Floats  # by row: as the check measures its violation
     is_end: Flags  # by block
     activity: Floats  # see activity.py
 
@@ -87,6 +90,7 @@ def allocate(work: Workspace, entries: int) -> None:
     work.marked = flags(work, lines)
     work.stale = flags(work, lines)
     work.queue = ints(work, lines + 1)
+    work.row_unit = floats(work, lines - work.columns)
     work.other = ints(work, 3 * entries)
     work.twin = ints(work, 3 * entries)
     work.value = floats(work, 3 * entries)
@@ -117,6 +121,8 @@ def load(work: Workspace, matrix: Matrix) -> None:
             work.other[at], work.twin[at], work.value[at] = row, place, value
             work.other[place], work.twin[place], work.value[place] = j, at, value
             smallest, largest = min(smallest, abs(value)), max(largest, abs(value))
+            unit = work.row_unit[matrix.index[at]]
+            work.row_unit[matrix.index[at]] = max(unit, min(UNIT_SPREAD * abs(value), 1.0))
     work.smallest_entry, work.largest_entry = smallest, largest
 
 
@@ -222,11 +228,17 @@ def unless_noise(total: float, magnitude: float) -> float:
     return total if abs(total) > ROUNDING * magnitude else 0.0
 
 
+@inline
+def tolerated(work: Workspace, row: int) -> float:
+    """The violation of a row that the last check lets pass: less in a row of small units."""
+    return work.tolerance * work.row_unit[row - work.columns]
+
+
 @kernel
 def shift_row(work: Workspace, row: int, amount: float) -> None:
     """Move a constant term to the other side."""
     work.magnitude[row] = magnitude = max(work.magnitude[row], abs(amount))
-    magnitude = min(magnitude, work.tolerance / ROUNDING)
+    magnitude = min(magnitude, work.most_noise / ROUNDING)
     work.lower[row] = unless_noise(work.lower[row] - amount, magnitude)
     work.upper[row] = unless_noise(work.upper[row] - amount, magnitude)
 

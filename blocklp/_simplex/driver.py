@@ -39,7 +39,7 @@ def restart(s: Simplex, new_costs: bool, new_bounds: bool, new_basis: bool) -> N
     s.costs_changed |= new_costs
     s.bounds_changed |= new_bounds
     s.stage = STARTING if new_basis or s.stage == STARTING else CHOOSING
-    s.passes = s.troubles = s.perturbations = s.stalled = 0
+    s.passes = s.troubles = s.relapses = s.perturbations = s.stalled = 0
     s.has_ray = False
 
 

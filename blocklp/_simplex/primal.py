@@ -61,6 +61,7 @@ from blocklp._sparse import append, clear, dot
 PERTURBATION = 10.0  # in primal tolerances
 LARGEST_SHIFT = 1e3  # in primal tolerances; a worse infeasibility goes back to phase 1
 PATIENCE = 40
+MAX_RELAPSES = 30  # where rounding exceeds the tolerance, the two phases would alternate for ever
 # By block, phase 1 keeps the true costs in view, at a weight that falls each time pricing runs dry.
 # The linking prices then rise gently, and phase 2 begins near the optimum.
 FIRST_COST_WEIGHT, COST_WEIGHT_CUT, MOST_WEIGHT_CUTS = 30.0, 0.8, 80
@@ -105,6 +106,7 @@ def _choose_phase(s: Simplex) -> None:
             if violation(s, slot) > s.primal_tolerance:
                 _shift_bound(s, slot)
     elif s.infeasible_count > 0:
+        s.relapses += s.stage == PRIMAL_PHASE_2
         s.stage, s.costs_changed = PRIMAL_PHASE_1, True
         for variable in range(s.variable_count):
             s.cost[variable] = s.cost_weight * s.true_cost[variable]
@@ -148,7 +150,7 @@ def _widen_bounds(s: Simplex, slot: int) -> None:
 @kernel
 def run_primal(s: Simplex) -> int:
     """Pivot until nothing prices out or a ray appears, which gives FINISHED."""
-    while s.troubles < MAX_TROUBLES:
+    while s.troubles < MAX_TROUBLES and s.relapses < MAX_RELAPSES:
         step = _pivot(s)
         if step != PIVOTED and step != REFRESH:
             return step

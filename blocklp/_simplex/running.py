@@ -12,7 +12,7 @@ from blocklp._jit.interrupts import ctrl_c_deferred
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
 from blocklp._simplex.linked.turns import Turns
-from blocklp._simplex.outcome import PAUSED
+from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._simplex.state import DUAL_PHASE_1, Simplex
 from blocklp._simplex.values import write_values
 
@@ -30,12 +30,19 @@ def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) ->
 
 
 def drive(
-    simplex: Simplex, control: Control, estimate: Estimate | None = None, turns: Turns | None = None
+    simplex: Simplex,
+    control: Control,
+    estimate: Estimate | None = None,
+    turns: Turns | None = None,
+    most_pivots: float = math.inf,
 ) -> Steps[int]:
-    """Run to an outcome. PAUSED means that `control` asked for a stop."""
+    """Run to an outcome: PAUSED if `control` asks for a stop, and TROUBLE past `most_pivots`."""
+    last = simplex.iterations + most_pivots
     while (outcome := run_slice(simplex, control, turns)) == PAUSED:
         if control.should_stop(estimate):
             break
+        if simplex.iterations > last:
+            return TROUBLE
         yield
     return outcome
 

@@ -92,6 +92,7 @@ class Simplex(Struct):
     needs_reinversion: bool
     update_limit: int
     troubles: int
+    relapses: int  # of the primal, from phase 2 to phase 1
     random_state: int
     # The pivots since the last reinversion, for the way back to that basis.
     logged_slot: Ints

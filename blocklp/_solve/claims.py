@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from blocklp._certificates import (
     STRICT,
     Measured,
     is_improving_ray,
+    on_bounds,
     primal_error,
     proves_infeasible,
 )
@@ -43,6 +44,7 @@ class Claim:
     rays: Iterable[Array]  # one proof, with more and more of it taken for rounding noise
     cost_unit: float  # where all costs are tiny, a reduced cost is too, without being negligible
     engine: Engine | None
+    is_refined: bool = False
 
 
 def claim_by(engine: Engine, outcome: int) -> Claim:
@@ -84,8 +86,21 @@ def checked(lp: Lp, claim: Claim, control: Control) -> Answer | None:
             if is_improving_ray(lp, ray):
                 if primal_error(lp, vertex.x) <= control.options.primal_tolerance:
                     return Answer("unbounded", vertex, ray / np.abs(ray).max(), engine)
-    elif claim.outcome == OPTIMAL and is_optimal(lp, vertex, control, STRICT, claim.cost_unit):
-        return Answer("optimal", vertex, engine=engine)
+    elif claim.outcome == OPTIMAL:
+        return as_optimum(lp, claim, control, STRICT, claim.cost_unit)
+    return None
+
+
+def as_optimum(lp: Lp, claim: Claim, control: Control, relief: float, unit: float) -> Answer | None:
+    """The claim's point with every column within its bounds, if that is optimal."""
+    vertex, options = claim.vertex, control.options
+    if vertex is None:
+        return None
+    # A value just inside its bound may be meant after all, if its column has large entries.
+    for x in on_bounds(lp, vertex.x), np.clip(vertex.x, lp.col_lower, lp.col_upper):
+        point = Measured(lp, x, vertex.row_duals, claim.is_refined)
+        if point.is_optimal(options.primal_tolerance, options.dual_tolerance, relief, unit):
+            return Answer("optimal", replace(vertex, x=x), engine=claim.engine)
     return None
 
 

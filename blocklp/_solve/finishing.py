@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from blocklp._certificates import FORGIVING, Measured, cost_unit, has_crossed_bounds
+from blocklp._certificates import FORGIVING, cost_unit, has_crossed_bounds
 from blocklp._control import Control, log
 from blocklp._engine import Engine
-from blocklp._lp import AT_LOWER, AT_UPPER, Lp, Vertex
-from blocklp._presolve.far_bounds import NEAREST, without_far_bounds
-from blocklp._presolve.penalties import with_penalties_held
+from blocklp._presolve.scaling import Scaling, balanced, by_rows, equilibrated, unscaled
 from blocklp._simplex.state import DUAL, PRIMAL
-from blocklp._solve.claims import Answer, Claim, checked, claim_by, is_optimal
+from blocklp._solve.claims import Answer, Claim, as_optimum, checked, claim_by
+from blocklp._solve.refinement import refined
 
-TIGHTEST = 1e-11
+SCALINGS = balanced, equilibrated, by_rows, unscaled
+PIVOTS_PER_LINE = 10  # a run from the beginning that takes more is chasing rounding errors
 
 
 def finish(engine: Engine, control: Control) -> Answer:
@@ -25,73 +27,38 @@ def finish(engine: Engine, control: Control) -> Answer:
     if has_crossed_bounds(lp):
         return Answer("infeasible", ray=np.zeros(lp.shape[0]), engine=engine)
     fallback = None
-    unit = cost_unit(lp)
-    for claim, is_thorough in _attempts(engine, control):
-        with control.phase("check"):
-            if answer := checked(lp, claim, control):
-                return answer
-            # If no attempt meets the strict check, errors may be relative to their terms.
-            if claim.vertex is not None and is_optimal(lp, claim.vertex, control, FORGIVING, unit):
-                fallback = Answer("optimal", claim.vertex, engine=claim.engine)
-        if fallback is not None and is_thorough:
+    for attempt in _attempts(engine, control):
+        for claim in attempt:
+            with control.phase("check"):
+                if answer := checked(lp, claim, control):
+                    return answer
+                # If no attempt meets the strict check, errors may be relative to their terms.
+                fallback = as_optimum(lp, claim, control, FORGIVING, cost_unit(lp)) or fallback
+            log.info("the result fails its check on the original model; trying harder")
+        if fallback is not None:
             return fallback
-        log.info("the result fails its check on the original model; trying harder")
     return Answer("numerical_trouble", claim.vertex, engine=engine)
 
 
-def _attempts(engine: Engine, control: Control) -> Iterator[tuple[Claim, bool]]:
-    """Each with whether enough has been tried to settle for the forgiving check.
-
-    First without what costs digits; then tighter tolerances; then no scaling and no blocks; then
-    each method from the beginning.
-    """
+def _attempts(engine: Engine, control: Control) -> Iterator[Iterator[Claim]]:
+    """The engine's own run, and then each method from the beginning under each scaling."""
     lp, options = engine.lp, replace(control.options, structure="none")
-
-    def run(attempt: Engine) -> Claim:
-        return claim_by(attempt, attempt.run(control))
-
-    yield run(engine), False
-    if (held := with_penalties_held(lp, engine.vertex())) is not None:
-        other = Engine(held, None, options)
-        other.run(control)
-        engine.start_from(other.vertex().status)
-        yield run(engine), False
-    if _is_huge(vertex := engine.vertex()):
-        yield _corrected(lp, vertex, control), False
-    yield run(_tightened(engine, 1e-2)), True
-    yield run(_tightened(engine, 1e-2)), True
-    unscaled = Engine(lp, None, options, scaled=False)
-    unscaled.start_from(engine.vertex().status)
-    yield run(unscaled), True
-    yield run(_tightened(unscaled, 1e-3)), True
-    for method in (PRIMAL, DUAL):
-        again = _tightened(Engine(lp, None, options), 1e-2)
+    yield _with_refinements(engine, math.inf, SCALINGS, control)
+    for scaling, method in product(SCALINGS, (PRIMAL, DUAL)):
+        with control.phase("setup"):
+            again = Engine(lp, None, options, scaling)
         again.simplex.method, again.simplex.factor.threshold = method, 0.5
-        yield run(again), True
-        if _is_huge(vertex := again.vertex()):
-            yield _corrected(lp, vertex, control), True
+        yield _with_refinements(again, PIVOTS_PER_LINE * sum(lp.shape), [scaling], control)
 
 
-def _is_huge(vertex: Vertex) -> bool:
-    return bool(NEAREST <= np.abs(vertex.x).max(initial=0.0) < np.inf)
-
-
-def _corrected(lp: Lp, vertex: Vertex, control: Control) -> Claim:
-    """Solve for the step from a vertex of huge values. Being small, it keeps its digits."""
-    below, above = Measured(lp, vertex.x).distances
-    options = replace(control.options, structure="none")
-    engine = Engine(without_far_bounds(lp.with_bounds(-below, -above)), None, options)
-    engine.start_from(vertex.status)
-    claim, step = claim_by(engine, engine.run(control)), engine.vertex()
-    side = step.status[: len(step.x)]
-    x = np.select(
-        [side == AT_LOWER, side == AT_UPPER], [lp.col_lower, lp.col_upper], vertex.x + step.x
-    )
-    return replace(claim, vertex=replace(step, x=x), engine=None)
-
-
-def _tightened(engine: Engine, factor: float) -> Engine:
-    simplex = engine.simplex
-    simplex.primal_tolerance = max(factor * simplex.primal_tolerance, TIGHTEST)
-    simplex.dual_tolerance = max(factor * simplex.dual_tolerance, TIGHTEST)
-    return engine
+def _with_refinements(
+    engine: Engine, most_pivots: float, scalings: Sequence[Scaling], control: Control
+) -> Iterator[Claim]:
+    """The engine's claim, and then those of its vertex as it is refined under each scaling."""
+    claim = claim_by(engine, engine.run(control, most_pivots))
+    yield claim
+    for scaling in scalings:
+        assert claim.vertex is not None
+        rounds = refined(engine.lp, claim.vertex, scaling, control)
+        for claim in rounds:
+            yield claim

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from blocklp._control import Control, log
 from blocklp._engine import Engine
 from blocklp._errors import InputError
+from blocklp._lp import Lp
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
 from blocklp._plan.blocks import detected
 from blocklp._presolve.far_bounds import with_new_bounds
 from blocklp._result import Result
 from blocklp._solve.claims import Answer
+from blocklp._solve.noise_warning import warn_of_noise
 from blocklp._solve.relaxing import engine_from, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.hierarchy import Hierarchy
@@ -35,6 +37,7 @@ class Job:
     _cold_work = 0.0  # of the last solve that found its own basis
     _factors_by_blocks = True  # whether re-solves use `hierarchy`
     _is_detected = False  # `hierarchy` was not given, so a cold solve looks again after presolve
+    _has_warned = False  # of noise
 
     def __init__(self, model: Model, keeps_engine: bool = False) -> None:
         self.model, self.keeps_engine = snapshot(model), keeps_engine
@@ -76,6 +79,7 @@ class Job:
             result = as_result(model, answer, control, layout)
         if control.ctrl_c:
             raise KeyboardInterrupt
+        self._has_warned = self._has_warned or warn_of_noise(model, answer)
         log.info("%s after %d pivots and %.3f s", result.status, result.iterations, control.seconds)
         return result
 
@@ -83,15 +87,16 @@ class Job:
         self.choose_blocks(control)
         # Until the run has ended in order, only `statuses` can be trusted.
         kept, self.engine = self.engine, None
-        warm = self._warm_engine(kept, control)
-        answer = solve_lp(as_lp(self.model), self.given, control, warm, self._cold_work)
+        lp = as_lp(self.model)
+        warm = self._warm_engine(lp, kept, control)
+        answer = solve_lp(lp, self.given, control, warm, self._cold_work)
         self.new_costs = self.new_bounds = False
         if answer.cold_work:
             self._cold_work, self._factors_by_blocks = answer.cold_work, answer.used_blocks
         if answer.vertex is not None:
             self.statuses = answer.vertex.status if answer.vertex.is_basic else None
         if self.keeps_engine and not control.ctrl_c:
-            self._keep_engine(answer, control, kept)
+            self._keep_engine(lp, answer, control, kept)
         uses_blocks = self._factors_by_blocks or control.options.insists_on_structure
         if self.hierarchy is not None and uses_blocks:  # the model's own, before presolve
             control.stats.end_blocks = dict(self.end_blocks)
@@ -128,30 +133,30 @@ class Job:
                 return layout
         return None
 
-    def _warm_engine(self, kept: Engine | None, control: Control) -> Engine | None:
-        if kept is None or not self._suits(kept, control.options):
-            return self._new_engine(control)
+    def _warm_engine(self, lp: Lp, kept: Engine | None, control: Control) -> Engine | None:
+        if kept is None or not self._suits(lp, kept, control.options):
+            return self._new_engine(lp, control)
         with control.phase("setup"):
             kept.configure(control.options)
-            kept.change(
-                with_new_bounds(kept.lp, as_lp(self.model)), self.new_costs, self.new_bounds
-            )
+            kept.change(with_new_bounds(kept.lp, lp), self.new_costs, self.new_bounds)
         return kept
 
-    def _new_engine(self, control: Control) -> Engine | None:
+    def _new_engine(self, lp: Lp, control: Control) -> Engine | None:
         self._cost_size = _size(self.model.c)
         wants_blocks = self._factors_by_blocks or control.options.insists_on_structure
         hierarchy = self.hierarchy if wants_blocks else None
-        return engine_from(as_lp(self.model), hierarchy, self.statuses, control)
+        return engine_from(lp, hierarchy, self.statuses, control)
 
-    def _suits(self, engine: Engine, options: Options) -> bool:
-        factor = engine.simplex.factor
+    def _suits(self, lp: Lp, engine: Engine, options: Options) -> bool:
+        factor, old = engine.simplex.factor, engine.lp.matrix
+        if old is not lp.matrix and (old != lp.matrix).nnz:  # new bounds change what is noise
+            return False
         if not factor.is_nested and factor.uses_etas != (options.update == "eta"):
             return False
         size = _size(self.model.c) if self.new_costs else self._cost_size
         return self._cost_size / COST_DRIFT <= size <= self._cost_size * COST_DRIFT
 
-    def _keep_engine(self, answer: Answer, control: Control, old: Engine | None) -> None:
+    def _keep_engine(self, lp: Lp, answer: Answer, control: Control, old: Engine | None) -> None:
         if answer.used_blocks:
             with control.phase("structure"):
                 self.find_layout(control.options)
@@ -161,7 +166,7 @@ class Job:
             if lacks_blocks or not engine.has_basis:
                 engine = None  # a last resort without the blocks, or one that never ran
         if answer.status == "optimal":
-            engine = engine or self._new_engine(control)
+            engine = engine or self._new_engine(lp, control)
             if engine is not None and engine is not old:
                 with control.phase("setup"):
                     engine.make_ready()

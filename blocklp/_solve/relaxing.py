@@ -23,6 +23,7 @@ from blocklp._presolve.far_bounds import (
     with_broken_bounds,
     with_priced_bounds,
     without_far_bounds,
+    without_idle_bounds,
 )
 from blocklp._solve.claims import NO_OPTIMUM, Answer, is_optimal
 from blocklp._solve.pipeline import run_pipeline
@@ -95,6 +96,12 @@ def _within_bounds(
     cold_work: float,
 ) -> Answer:
     first = answer = _decided(posed, given, control, warm, cold_work)
+    if warm is not None and answer.status == "optimal" and answer.vertex is not None:
+        tolerance = control.options.dual_tolerance * cost_unit(lp)
+        if looser := without_idle_bounds(posed, without_far_bounds(lp), answer.vertex, tolerance):
+            log.info("leaving far bounds that are no longer needed")
+            posed = looser
+            answer = _decided(posed, given, control, _engine_for(posed, answer, control))
     feasible, rounds = None, 0
     while answer.status in ("optimal", "unbounded", "infeasible"):
         if answer.status == "unbounded" and feasible is None and answer.vertex is not None:

@@ -11,7 +11,7 @@ from blocklp._control import Control
 from blocklp._engine import Engine
 from blocklp._model import as_lp
 from blocklp._options import Options
-from blocklp._presolve.noise import without_noise
+from blocklp._presolve.negligible import without_negligible
 from blocklp._presolve.reduced import reduce
 from blocklp._simplex.outcome import INFEASIBLE, UNBOUNDED
 from blocklp._solve.job import given_hierarchy
@@ -33,7 +33,7 @@ def test_noise_is_left_out_whatever_the_units(spread):
     rows, columns = (10.0 ** rng.uniform(-spread, spread, size) for size in clean.shape)
     A = rows[:, None] * (clean + 1e-15 * rng.normal(size=clean.shape)) * columns
     model = Model(columns, A, rows, INF, 0, 50 / columns)
-    assert np.array_equal(without_noise(as_lp(model)).matrix.toarray() != 0, clean != 0)
+    assert np.array_equal(without_negligible(as_lp(model)).matrix.toarray() != 0, clean != 0)
     result = blocklp.solve(model)
     assert result.objective == pytest.approx(
         highs_solve(Model(np.ones(40), clean, 1, INF, 0, 50))[1]
