@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import operator
 import threading
+from bisect import bisect
 from collections.abc import Iterable
 from concurrent.futures import CancelledError, Executor
 from functools import partial
+from itertools import accumulate
 from typing import Any
 from uuid import uuid4
 
@@ -14,6 +16,7 @@ from blocklp._dask import MOST_LOSSES, send, too_many_losses
 from blocklp._errors import InputError
 from blocklp._forwarding import OPTION_NAMES, check_names
 from blocklp._jit import thread_pool
+from blocklp._machine import memory_limit
 from blocklp._model import Model
 from blocklp._options import Options
 from blocklp._result import Progress, Result
@@ -22,6 +25,7 @@ from blocklp._solve.api import solve
 # Nonzeros, rows and columns, about a megabyte. A larger model goes to a worker by itself, which
 # costs a few round trips; inside its task, it would load the scheduler while the task lives.
 LARGEST_IN_TASK = 50_000
+BYTES_PER_ENTRY = 600  # a solve's usual peak, with a margin, for each nonzero, row and column
 
 
 def solve_many(
@@ -39,7 +43,7 @@ def solve_many(
     if executor is not None:
         gather = _gather if isinstance(executor, Executor) else _gather_on_dask
         return gather(executor, batch, options | {"threads": threads or 1})
-    at_once = max(1, min(thread_count, len(batch)))
+    at_once = max(1, min(thread_count, _room_for(batch)))
     abandoned, callback = threading.Event(), options.get("callback")
 
     def watch(progress: Progress) -> bool:
@@ -51,6 +55,16 @@ def solve_many(
             return _gather(pool, batch, options)
         finally:  # after an error or Ctrl-C, the pool must not wait for whole solves
             abandoned.set()
+
+
+def _size(model: Model) -> int:
+    return model.A.nnz + sum(model.shape)
+
+
+def _room_for(batch: list[Model]) -> int:
+    """How many solves fit in memory at once, even if they are the largest."""
+    peaks = accumulate(sorted((BYTES_PER_ENTRY * _size(model) for model in batch), reverse=True))
+    return bisect(list(peaks), memory_limit())
 
 
 def _listed(models: Iterable[Model]) -> list[Model]:
@@ -105,7 +119,7 @@ def _gather_on_dask(client: Any, batch: list[Model], options: dict[str, Any]) ->
 def _submit(client: Any, options: dict[str, Any], at: int, model: Model) -> Any:
     job = partial(_solve_one, options, at, model)
     # A cluster that scales itself starts its first worker only for a task.
-    if model.A.nnz + sum(model.shape) > LARGEST_IN_TASK and client.nthreads():
+    if _size(model) > LARGEST_IN_TASK and client.nthreads():
         job, _ = send(client, job, at)
     return client.submit(operator.call, job, key=f"blocklp-solve-{uuid4().hex}")
 

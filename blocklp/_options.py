@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blocklp._errors import InputError
+from blocklp._machine import usable_cores
 
 if TYPE_CHECKING:
     from blocklp._result import Progress
@@ -74,20 +75,18 @@ class Options:
     def insists_on_structure(self) -> bool:
         return self.structure not in ("auto", "none")
 
-    @property
+    @cached_property
     def thread_count(self) -> int:
-        if self.threads is not None:
-            return int(self.threads)
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cores()
+        return usable_cores() if self.threads is None else int(self.threads)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another machine has other cores."""
+        return {name: value for name, value in vars(self).items() if name != "thread_count"}
 
     @property
     def seconds_allowed(self) -> float:
         limit = self.time_limit
         return math.inf if limit is None or limit > 1e30 else float(limit)
-
-
-def _cores() -> int:
-    return os.cpu_count() or 1
 
 
 def _is(value: Any, kind: type) -> bool:

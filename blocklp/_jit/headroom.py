@@ -14,6 +14,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from blocklp._machine import visible_cores
+
 
 class Room(NamedTuple):
     """Address space. Asking for more refuses work that would have fitted; less risks the above."""
@@ -31,8 +33,7 @@ TO_CALL_BLAS = Room(48)  # each thread in it takes a buffer of 32 MB
 
 def _blas_threads() -> int:
     """How many threads SciPy's OpenBLAS starts when it is imported."""
-    usable = getattr(os, "sched_getaffinity", None)
-    cores = min(len(usable(0)) if usable else os.cpu_count() or 1, 64)
+    cores = min(visible_cores(), 64)  # it knows nothing of a CPU quota
     wanted = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
     return min(int(wanted) or cores, cores) if wanted.isdecimal() else cores
 

@@ -103,7 +103,7 @@ class Race:
     def _use_spare_thread(self, leader: Runner, rivals: list[Runner]) -> None:
         """Run the likeliest rival ahead: to its end if it has hope, and else through its share."""
         options = self.control.options
-        if options.thread_count == 1 or options.iteration_limit is not None or not rivals:
+        if not rivals or options.iteration_limit is not None or options.thread_count == 1:
             return
         leader.halt()
         if leader.start.runs_alone:

@@ -42,6 +42,11 @@ class Lane(Control):
     def pivots_left(self) -> int:
         return self._control.pivots_left
 
+    @property
+    def pulse(self) -> tuple[int, int]:
+        """Changes as the solve goes on, whichever start has the turn."""
+        return self.work, self._control.iterations
+
     def count(self, pivots: int) -> None:
         super().count(pivots)
         if self.is_in_front:

@@ -17,7 +17,7 @@ from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._simplex.running import drive
 from blocklp._starts.interior.culprit import Culprit, find_culprit
-from blocklp._starts.interior.room import free_memory
+from blocklp._starts.interior.room import free_memory, reserve
 from blocklp._starts.start import SET_UP_WORK, Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
@@ -142,20 +142,35 @@ class InteriorStart(Start):
         """None if the solve was stopped, or if the factor would not fit in memory."""
         from blocklp._starts.interior.barrier import Barrier
 
-        team = Team(self.lane.options.thread_count, lambda: self.lane.is_in_front)
+        lane = self.lane  # through `self`, a cycle would keep the factor after the solve
+        team = Team(lane.options.thread_count, lambda: lane.is_in_front)
         barrier = Barrier(lp, self._hierarchy, team)
         for work in barrier.analyse():
             self.lane.work += work
             yield
             if self.lane.should_stop():
                 return None
-        if barrier.memory > free_memory():
-            log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
+        if not (yield from self._finds_room(barrier)):
             return None
         self._barrier, self._steps_seen = barrier, 0
         self.runs_alone = True
         yield
         return barrier
+
+    def _finds_room(self, barrier: Barrier) -> Steps[bool]:
+        lane = self.lane
+        if barrier.memory <= free_memory():
+            claim = reserve(barrier, barrier.memory, lambda _: lane.pulse)
+            try:
+                while not lane.should_stop():
+                    next(claim)
+                    yield
+                return False
+            except StopIteration as end:
+                if end.value:
+                    return True
+        log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
+        return False
 
     def _converge(self, barrier: Barrier) -> Steps[int | None]:
         """The outcome, if the steps settle it by themselves."""

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 from blocklp._lp import Lp
 from blocklp._starts.interior.barrier import Barrier
 from blocklp._starts.interior.crossover.sides import Side, rounded
+from blocklp._starts.interior.room import free_memory, reserve
 
 EXPECTED_STEPS = 60  # with the pushes that are left afterwards, and the risk of a stall
 MOST_STEPS = 80  # then the pushes go on where they were
@@ -35,6 +36,10 @@ class Tilt:
         if rival_work <= self._work or self._barrier is None:
             return False
         barrier, self._barrier, self._work = self._barrier, None, np.inf
+        if barrier.memory > free_memory():
+            return False
+        if not (yield from reserve(barrier, barrier.memory, lambda owner: owner.steps)):
+            return False
         for work in barrier.iterate(TOLERANCE):
             yield work
             if barrier.steps > MOST_STEPS:
