@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from blocklp._jit import prebuilt
 from blocklp._jit.fingerprint import fingerprint, processor_key
 from blocklp._jit.folders import cache_folders
 
@@ -30,23 +31,29 @@ def _label(kernel: Any) -> str:
 
 def _paths(kernel: Any) -> list[Path]:
     name = f"{_label(kernel)}.{fingerprint(kernel)}.nbo"
-    return [folder / processor_key()[:8] / name for folder in cache_folders()]
+    return [folder / processor_key() / name for folder in cache_folders()]
+
+
+def _checked(content: bytes) -> bytes | None:
+    code = content[_CHECKSUM_BYTES:]
+    return code if hashlib.sha256(code).digest() == content[:_CHECKSUM_BYTES] else None
 
 
 def read(kernel: Any) -> bytes | None:
-    """The kernel's object file from the first folder that has it. Those before it get a copy."""
+    """The kernel's object file from the first folder that has it, or else from the wheel.
+
+    The folders before that one get a copy.
+    """
     paths = _paths(kernel)
     for at, path in enumerate(paths):
         with suppress(OSError):
-            content = path.read_bytes()
-            code = content[_CHECKSUM_BYTES:]
-            if hashlib.sha256(code).digest() == content[:_CHECKSUM_BYTES]:
+            if code := _checked(content := path.read_bytes()):
                 with suppress(OSError):
                     if _idle_days(path) > 1:
                         os.utime(path)
                 _save(paths[:at], content)
                 return code
-    return None
+    return _checked(prebuilt.read(paths[0].name))
 
 
 def write(kernel: Any, code: bytes) -> None:

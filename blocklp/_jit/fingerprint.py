@@ -1,4 +1,4 @@
-"""A kernel's key: everything that goes into its machine code, and nothing about where it lives.
+"""A kernel's key: everything that goes into its machine code but the processor, which has a folder.
 
 Numba's own key is the kernel's file, which misses a changed constant, struct or inlined helper in
 another file, and differs between two installs of the same code.
@@ -10,7 +10,7 @@ import hashlib
 import sys
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
+from importlib.util import find_spec
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -19,11 +19,13 @@ import numba
 import numpy as np
 
 from blocklp._jit.internals import processor
+from blocklp._jit.span import DTYPES
 from blocklp._jit.struct import StructClass, fields, nested_classes
 
 _SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 # The modules that shape every kernel's code. An intrinsic elsewhere counts only for its callers.
 _GENERATORS = "build internals intrinsics kernel memory span struct struct_type".split()
+_ARRAY_NAMES = {repr(hint): f"{np.dtype(dtype)}[]" for hint, dtype in DTYPES.items()}
 
 
 def _digest(text: str) -> str:
@@ -32,25 +34,35 @@ def _digest(text: str) -> str:
 
 @cache
 def _source(module: str) -> str:
-    return _digest(Path(__file__).with_name(f"{module}.py").read_text("utf-8"))
+    """From the module's bytecode, since a bundle may have no source."""
+    spec: Any = find_spec(f"{__package__}.{module}")
+    return _digest(repr([*_ingredients(spec.loader.get_code(spec.name), {})]))
+
+
+def _spelled(value: Any) -> str:
+    """The same in every process, and with every version of NumPy."""
+    text = repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
+    for spelling, name in _ARRAY_NAMES.items():
+        text = text.replace(spelling, name)
+    return text
 
 
 @cache
 def processor_key() -> str:
-    return _digest(repr(processor()))
+    return _digest(repr(processor()))[:8]
 
 
 @cache
 def _toolchain() -> str:
     versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
     settings = [getattr(numba.config, name) for name in _SETTINGS]
-    return _digest(repr((versions, settings, processor_key(), [*map(_source, _GENERATORS)])))
+    return _digest(repr((versions, settings, [*map(_source, _GENERATORS)])))
 
 
 @cache
 def _own_layout(cls: StructClass) -> tuple[str, list[StructClass]]:
     nested = [inner for hint, _ in fields(cls).values() for inner in nested_classes(hint)]
-    return _digest(repr((cls, fields(cls)))), nested
+    return _digest(_spelled((cls, fields(cls)))), nested
 
 
 @cache
@@ -67,7 +79,7 @@ def _layout(cls: StructClass) -> str:
 @cache
 def _interface(kernel: Any) -> str:
     layouts = [_layout(cls) for hint in kernel.hints.values() for cls in nested_classes(hint)]
-    return repr((kernel.name, kernel.hints, layouts))
+    return _spelled((kernel.name, kernel.hints, layouts))
 
 
 def _describe(value: Any, names: tuple[str, ...]) -> str:
@@ -90,7 +102,7 @@ def _ingredients(code: CodeType, scope: dict[str, Any]) -> Iterator[str]:
     yield code.co_code.hex()
     for constant in code.co_consts:
         is_code = isinstance(constant, CodeType)
-        yield from _ingredients(constant, scope) if is_code else [repr(constant)]
+        yield from _ingredients(constant, scope) if is_code else [_spelled(constant)]
     for name in code.co_names:
         yield name + _describe(scope.get(name), code.co_names)
 

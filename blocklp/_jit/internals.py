@@ -40,7 +40,6 @@ try:
     from numba.core.registry import cpu_target
     from numba.core.typeconv import Conversion
     from numba.core.typing import templates
-    from numba.misc.appdirs import user_cache_dir
 
     llvm_lock = ffi.lib._lock
     _function_passes = JITCPUCodegen._function_pass_manager
@@ -60,7 +59,6 @@ __all__ = [
     "lower_getattr_generic",
     "lower_setattr_generic",
     "templates",
-    "user_cache_dir",
 ]
 
 SUCCESSES = RETCODE_OK.constant, RETCODE_NONE.constant  # among a compiled function's statuses

@@ -6,6 +6,7 @@ inherit their locks and half-changed state, without the thread that was to finis
 
 from __future__ import annotations
 
+import ctypes
 import os
 import signal
 import threading
@@ -17,23 +18,37 @@ from typing import Any
 from blocklp._jit.clock import WorkClock
 from blocklp._jit.internals import global_compiler_lock, llvm_lock
 
+_libc = ctypes.PyDLL(None) if os.name == "posix" else None
+_SIGACTION_BYTES = 512  # more than the C struct has on any system
+
 
 def _receives_signals() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
+def _sigaction(new: Any, old: Any) -> None:
+    if _libc is not None:
+        _libc.sigaction(signal.SIGINT, new, old)
+
+
 class _Deferral:
-    """A handler that only notes Ctrl-C."""
+    """A handler that only notes Ctrl-C.
+
+    Setting one also replaces what Python cannot see: a library's handler in C, and the flags.
+    """
 
     def __init__(self, handler: Callable[..., Any]) -> None:
         self.handler = handler
         self.presses: list[Any] = []
+        self._action = ctypes.create_string_buffer(_SIGACTION_BYTES)
+        _sigaction(None, self._action)
 
     def __call__(self, *press: Any) -> None:
         self.presses.append(press)
 
     def end(self) -> None:
         signal.signal(signal.SIGINT, self.handler)
+        _sigaction(self._action, None)
         presses, self.presses = self.presses, []
         if presses:
             self.handler(*presses[0])

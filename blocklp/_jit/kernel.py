@@ -149,11 +149,22 @@ def inline(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function, True))
 
 
+def all_kernels() -> list[Kernel]:
+    """Those imported so far."""
+    kernels = [] if numba.config.DISABLE_JIT else list(_BY_SLOT.values())
+    return [each for each in kernels if not each.inlined]
+
+
+def unbuilt_kernels() -> list[str]:
+    """The names of those that are not on disk."""
+    with ctrl_c_deferred(), global_compiler_lock:
+        return [each.name for each in all_kernels() if not cache.read(each)]
+
+
 def compile_all() -> None:
     """Compile, or load from the cache, every kernel imported so far."""
-    for item in list(_BY_SLOT.values()):
-        if not item.inlined and not numba.config.DISABLE_JIT:
-            item.compile()
+    for each in all_kernels():
+        each.compile()
 
 
 def on_compile(listener: Callable[[], None]) -> None:

@@ -71,6 +71,7 @@ def test_warmup_reaches_every_kernel(cli, monkeypatch):
     """Compiling them all takes minutes, so only the call is seen here."""
     package, imported = Path(blocklp.__file__).parent, []
     monkeypatch.setattr("blocklp._cli.warmup.compile_all", lambda: imported.extend(sys.modules))
+    monkeypatch.setattr("blocklp._cli.warmup.unbuilt_kernels", list)
     assert cli("warmup").status == 0
     paths = [path for path in package.rglob("*.py") if "\n@kernel" in path.read_text("utf-8")]
     names = {".".join(path.relative_to(package.parent).with_suffix("").parts) for path in paths}

@@ -66,7 +66,7 @@ class Install:
     def start(self, script=REPORT):
         environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
         environment |= {"HOME": str(self.home), "XDG_CACHE_HOME": str(self.home)} | self.settings
-        environment["PYTHONPATH"] = str(PACKAGE.parent)
+        environment["PYTHONPATH"] = self.settings.get("PYTHONPATH", str(PACKAGE.parent))
         return subprocess.Popen(
             [sys.executable, "-B", "-c", START + script],
             cwd=self.folder,

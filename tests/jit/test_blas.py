@@ -134,3 +134,16 @@ def test_a_blas_with_64_bit_integers_serves():
     out = np.zeros((5, 5))
     _multiply(Blas(dgemm=address), 5, 5, 3, left.ravel(), 5, right.ravel(), 0.0, out.ravel(), 5)
     np.testing.assert_allclose(out, -right.T @ left)
+
+
+def test_the_limit_leaves_the_environment_alone(warm):
+    script = """
+import os
+from blocklp._jit.blas_threads import one_blas_thread
+
+os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+before = dict(os.environ)
+with one_blas_thread():
+    print(int(os.environ == before))
+"""
+    assert warm.run(script) == (1,)

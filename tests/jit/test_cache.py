@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from blocklp._jit import cache, kernel
-from blocklp._jit.folders import cache_folders
+from blocklp._jit.folders import _shared_folders, cache_folders
 from tests.jit.installs import KERNELS, REPORT, Install, block, finish
 
 redirects_home = pytest.mark.skipif(sys.platform == "win32", reason="HOME is not obeyed")
@@ -134,3 +134,34 @@ def test_paths_suit_windows():
     for each in a_local_kernel_whose_name_goes_on_and_on, brief:
         path = cache._paths(each)[0].relative_to(cache_folders()[0]).as_posix()
         assert len(path) <= 70 and not set(path) & set('<>:"|?*')
+
+
+@redirects_home
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"XDG_CACHE_HOME": ""},
+        {"XDG_CACHE_HOME": "relative"},
+        {"XDG_CACHE_HOME": "", "HOME": "relative"},
+        {"NUMBA_CACHE_DIR": ""},
+        {"NUMBA_CACHE_DIR": "~/kernels"},
+        {"NUMBA_CACHE_DIR": "~no-such-user/kernels"},
+    ],
+)
+def test_no_cache_is_in_the_working_folder(tmp_path, monkeypatch, settings):
+    (work := tmp_path / "work").mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("numba.config.CACHE_DIR", settings.get("NUMBA_CACHE_DIR", ""))
+    folders = cache_folders.__wrapped__()
+    assert folders and not any(folder.absolute().is_relative_to(work) for folder in folders)
+
+
+@redirects_home
+def test_a_user_without_a_home_has_no_shared_folder(monkeypatch):
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    assert _shared_folders() == []

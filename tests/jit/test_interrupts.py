@@ -104,3 +104,18 @@ for room in 0, 1, 4, 20, 60, 120, 180:
     print(os.waitstatus_to_exitcode(os.wait()[1]))
 """
     assert warm.run(script) == ((1, 1, 1, 0, 0, 0, 0) if cached else (1,) * 7)
+
+
+@linux_only
+def test_a_load_keeps_a_handler_that_python_cannot_see(warm):
+    script = """
+import faulthandler, signal, tempfile
+
+signal.signal(signal.SIGINT, lambda *_: None)
+with tempfile.TemporaryFile() as trace:
+    faulthandler.register(signal.SIGINT, trace, chain=True)
+    total(pair)
+    signal.raise_signal(signal.SIGINT)
+    print(int(trace.tell() > 0))
+"""
+    assert warm.run(script) == (1,)
