@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from blocklp._jit import work_clock
+from blocklp._jit import listening, work_clock
 from blocklp._options import Options
 from blocklp._result import Progress, Stats
 
@@ -17,11 +17,16 @@ log = logging.getLogger("blocklp")
 log.addHandler(logging.NullHandler())
 
 SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
+POLL_SECONDS = 0.05  # between looks at the clock, while others do the work
 UNLIMITED = 1 << 60
 
 Outcome = TypeVar("Outcome")
 Steps = Generator[None, None, Outcome]  # a computation that may be set aside at each yield
 Estimate = Callable[[], tuple[float, float]]
+
+
+class Stopped(BaseException):
+    """Raised at a checkpoint, to cut work short. `Control.stoppable` catches it."""
 
 
 class Control:
@@ -32,6 +37,7 @@ class Control:
         self.iterations = 0
         self.stopped = ""
         self.ctrl_c = False
+        self.is_cut_short = False  # by an exception, so that only an engine's statuses are sound
         self.descent: tuple[Any, Any] | None = None
         self.work = 0  # counted, never timed, so that every choice repeats exactly
         # Turn the objective of the LP in hand into the user's, for progress reports.
@@ -97,7 +103,21 @@ class Control:
 
     def interrupt(self) -> None:
         """Ctrl-C was caught where a basis could be saved; it is raised again after that."""
-        self.stopped, self.ctrl_c = "interrupted", True
+        self.stopped, self.ctrl_c, self.is_cut_short = "interrupted", True, True
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Checkpoints look at the limits. If they find a stop, the rest of the block is skipped."""
+
+        def look() -> None:
+            if self.should_stop(wants_pivots=False):
+                raise Stopped
+
+        try:
+            with listening(look):
+                yield
+        except Stopped:
+            self.is_cut_short = True
 
     def should_stop(self, estimate: Estimate | None = None, wants_pivots: bool = True) -> bool:
         """Look at the limits and ask the callback. `estimate` gives objective and infeasibility."""

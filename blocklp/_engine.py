@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control, complete
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
-from blocklp._jit import Struct
+from blocklp._jit import Struct, checkpoint_after_pass
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
 from blocklp._options import Options
 from blocklp._presolve.arranged import Arranged
@@ -40,11 +40,13 @@ class Engine:
         self.arranged = arranged = Arranged(lp, hierarchy, scaling)
         owner = Struct()
         self._uses_etas, self._reinversions = options.update == "eta", 0
+        checkpoint_after_pass(lp.size)
         self.simplex = new_simplex(owner, arranged.columns, self._new_factor(owner))
         self.turns = None if options.structure == "none" else self._new_turns()
         self.has_basis = False
         self._pose(True, True)
         self.configure(options)
+        checkpoint_after_pass(lp.size)
 
     def _new_factor(self, owner: Struct) -> Factor:
         blocks, columns = self.arranged.hierarchy, self.arranged.columns
@@ -125,14 +127,14 @@ class Engine:
 
     def run(self, control: Control, most_pivots: float = math.inf) -> int:
         """Solve from the kept basis, or from a crash. PAUSED means that `control` stopped."""
+        outcome = PAUSED
         try:
-            self.begin()
-            with control.phase("simplex"):
+            with control.stoppable(), control.phase("simplex"):
+                self.begin()
                 steps = drive(self.simplex, control, self.figures, self.turns, most_pivots)
                 outcome = PAUSED if control.stopped else complete(steps)
         except KeyboardInterrupt:
             control.interrupt()
-            outcome = PAUSED
         self.end(outcome, control)
         return outcome
 
@@ -147,10 +149,12 @@ class Engine:
 
     def end(self, outcome: int, control: Control) -> None:
         """After a run's last pivot: make the values those of the true problem."""
-        if outcome == PAUSED and self.simplex.stage == STARTING:
-            self._rest_at_finite_bounds()  # a first reinversion could overrun the time limit
-        elif outcome != OPTIMAL and not control.ctrl_c:  # that may have cut a pivot short
-            refresh(self.simplex)
+        is_unfactored = outcome == PAUSED and self.simplex.stage == STARTING
+        if outcome != OPTIMAL and not (is_unfactored or control.is_cut_short):
+            with control.stoppable():
+                refresh(self.simplex)
+        if is_unfactored or control.is_cut_short:
+            self._rest_at_finite_bounds()
         count = self.simplex.factor.reinversion_count
         control.stats.reinversions += count - self._reinversions
         self._reinversions = count

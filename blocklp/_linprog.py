@@ -251,7 +251,8 @@ def _solve_watched(
         return _wants_stop(callback, point)
 
     def watch(progress: Progress) -> bool:
-        return progress.phase == "simplex" and report(progress)
+        has_point = progress.phase == "simplex" and not np.isnan(progress.infeasibility)
+        return has_point and report(progress)
 
     method = "primal" if options.method == "primal" else "dual"
     control = _SteppingControl(replace(options, callback=watch, method=method, block_start=False))

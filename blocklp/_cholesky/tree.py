@@ -11,7 +11,7 @@ import numpy as np
 
 from blocklp._cholesky import costs
 from blocklp._cholesky.supernodes import group_columns
-from blocklp._jit import Floats, Ints, Longs, Struct, ints, kernel
+from blocklp._jit import Floats, Ints, Longs, Struct, checkpoint_after_pass, ints, kernel
 from blocklp._sparse import Matrix
 
 _COUNT = (1 << 32) - 1  # the low half of a signature
@@ -48,9 +48,11 @@ def supernodal_tree(graph: Matrix, order: Ints) -> Tree:
     _postorder(Struct(), parent, place)
     moved = inverse(place)
     order, parent = order[moved], np.append(place, np.int32(-1))[parent[moved]]
+    checkpoint_after_pass(size)
     signature = np.zeros(size, np.int64)
     _sign_columns(Struct(), graph, order, inverse(order), parent, signature)
     groups = group_columns(parent, (signature & _COUNT).astype(np.int32), signature >> 32)
+    checkpoint_after_pass(size)
     tops = np.flatnonzero(groups.top == np.arange(size))
     number = np.full(size + 1, -1, np.int32)
     number[tops] = np.arange(len(tops))

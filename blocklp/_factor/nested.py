@@ -13,7 +13,19 @@ from blocklp._factor.ledger import new_ledger
 from blocklp._factor.nested_state import Block, Coupling, Nested
 from blocklp._factor.passes import solve_nested
 from blocklp._factor.steps import Steps, plan_steps
-from blocklp._jit import Ints, Struct, flags, floats, ints, kernel, longs, lowest_bit, new, structs
+from blocklp._jit import (
+    Ints,
+    Struct,
+    checkpoint,
+    flags,
+    floats,
+    ints,
+    kernel,
+    longs,
+    lowest_bit,
+    new,
+    structs,
+)
 from blocklp._sparse import Matrix, clear_bit, set_bit
 from blocklp._structure.hierarchy import Hierarchy
 
@@ -114,13 +126,15 @@ def reinvert_nested(nested: Nested, basic: Ints, edited: bool) -> int:
 @kernel
 def _eliminate_dirty(nested: Nested) -> bool:
     """Returns whether every row has found a pivot."""
-    dirty, count = nested.dirty, nested.steps.count
+    dirty, count, work = nested.dirty, nested.steps.count, 0
     for word in range(len(dirty)):
         while dirty[word]:
             step = 64 * word + lowest_bit(dirty[word])
             clear_bit(dirty, step)
             if step < count:
                 eliminate(nested, step)
+                before, work = work, work + int(nested.cost[step])
+                checkpoint(before, work)
     return nested.mail.count[count] == 0
 
 

@@ -1,5 +1,6 @@
 """The one place that talks to Numba. docs/kernels.md explains how to write a kernel."""
 
+from blocklp._jit.checkpoints import checkpoint, checkpoint_after_pass, listen, listening
 from blocklp._jit.clock import compile_seconds, work_clock
 from blocklp._jit.headroom import thread_pool
 from blocklp._jit.intrinsics import highest_bit, lowest_bit
@@ -16,6 +17,8 @@ __all__ = [
     "Longs",
     "Struct",
     "chars",
+    "checkpoint",
+    "checkpoint_after_pass",
     "compile_all",
     "compile_seconds",
     "flags",
@@ -24,6 +27,8 @@ __all__ = [
     "inline",
     "ints",
     "kernel",
+    "listen",
+    "listening",
     "longs",
     "lowest_bit",
     "new",

@@ -56,7 +56,7 @@ class _Deferral:
 
 @contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
-    """For short work: Ctrl-C lands after it, or when it comes to a compile."""
+    """For short work: Ctrl-C lands after it, or at a compile or a checkpoint."""
     handler = signal.getsignal(signal.SIGINT) if _receives_signals() else None
     if not callable(handler) or isinstance(handler, _Deferral):
         yield
@@ -66,6 +66,16 @@ def ctrl_c_deferred() -> Iterator[None]:
         yield
     finally:
         deferral.end()
+
+
+def heed_ctrl_c() -> None:
+    """Let a deferred Ctrl-C land now, since the work has turned out long."""
+    handler = signal.getsignal(signal.SIGINT) if _receives_signals() else None
+    if isinstance(handler, _Deferral) and handler.presses:
+        try:
+            handler.end()
+        finally:
+            signal.signal(signal.SIGINT, handler)
 
 
 def run_sheltered(task: Callable[[], None]) -> None:

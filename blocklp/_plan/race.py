@@ -48,18 +48,20 @@ class Race:
 
     def run(self, work_limit: float = math.inf) -> Start | None:
         """The start that won, or that led when the solve was stopped. None past `work_limit`."""
+        winner = None
         try:
-            winner = None
-            while winner is None and self.work < work_limit:
-                winner = self._turn()
-            if winner is not None:
-                winner.catch_up()
+            with self.control.stoppable():
+                while winner is None and self.work < work_limit:
+                    winner = self._turn()
+                if winner is not None:
+                    winner.catch_up()
         except KeyboardInterrupt:
             self.control.interrupt()
-            winner = self._leader or self._runners[0]
         except BaseException:
             self.close()
             raise
+        if self.control.is_cut_short:
+            winner = self._leader or self._runners[0]
         if winner is None:
             return None
         self.close()

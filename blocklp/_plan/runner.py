@@ -7,9 +7,11 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from typing import NamedTuple
 
+from blocklp._control import POLL_SECONDS
+from blocklp._jit import listen
 from blocklp._result import Stats
 from blocklp._starts.start import Start
 
@@ -64,7 +66,8 @@ class Runner:
         """Wait for the end of the spare thread's step."""
         if self._scout is not None:
             self._is_halted = True
-            self._scout.exception()
+            while wait([self._scout], POLL_SECONDS).not_done:
+                listen()
             self._is_halted = False
 
     def catch_up(self) -> None:
@@ -90,6 +93,7 @@ class Runner:
         return is_free and start.may_run_aside and is_wanted(start)
 
     def _run_ahead(self, is_wanted: Callable[[Start], bool]) -> None:
-        while self._may_step(is_wanted):
-            self.start.advance(0)
-            self._queue.append((standing_of(self.start), self.start.lane.take_counts()))
+        with self.start.lane.stoppable():
+            while self._may_step(is_wanted):
+                self.start.advance(0)
+                self._queue.append((standing_of(self.start), self.start.lane.take_counts()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._jit import Ints, Struct, flags, floats, ints, kernel, new
+from blocklp._jit import Ints, Struct, checkpoint_after_pass, flags, floats, ints, kernel, new
 from blocklp._presolve.activity import FIGURES
 from blocklp._presolve.columns import examine_column
 from blocklp._presolve.dominance import DualBounds, remove_dominated
@@ -69,6 +69,7 @@ def catch_up(work: Workspace) -> None:
         if work.changes[line] and work.alive[line]:
             enqueue(work, line)
     _drain(work)
+    checkpoint_after_pass(work.lines)
 
 
 @kernel

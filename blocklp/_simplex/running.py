@@ -14,7 +14,6 @@ from blocklp._simplex.exchange import total_work
 from blocklp._simplex.linked.turns import Turns
 from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._simplex.state import DUAL_PHASE_1, Simplex
-from blocklp._simplex.values import write_values
 
 
 def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) -> int:
@@ -48,8 +47,9 @@ def drive(
 
 
 def all_values(simplex: Simplex) -> NDArray[np.float64]:
-    values = np.empty(simplex.variable_count)
-    write_values(simplex, values)
+    """Without a kernel, so that it also reads a simplex that was cut short."""
+    values = simplex.value.copy()
+    values[simplex.basic] = simplex.basic_value
     return values
 
 

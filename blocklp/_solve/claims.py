@@ -72,7 +72,7 @@ def claim_of(start: Start, control: Control) -> Claim:
 
 def checked(lp: Lp, claim: Claim, control: Control) -> Answer | None:
     """None unless the claim holds on `lp`, or the solve was stopped."""
-    vertex, engine = claim.vertex, claim.engine
+    vertex, engine = claim.vertex, None if control.is_cut_short else claim.engine
     if claim.outcome == PAUSED:
         return Answer(control.stopped, vertex, engine=engine)
     if vertex is None:

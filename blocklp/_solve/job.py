@@ -96,7 +96,8 @@ class Job:
         if answer.vertex is not None:
             self.statuses = answer.vertex.status if answer.vertex.is_basic else None
         if self.keeps_engine and not control.ctrl_c:
-            self._keep_engine(lp, answer, control, kept)
+            with control.stoppable():
+                self._keep_engine(lp, answer, control, kept)
         uses_blocks = self._factors_by_blocks or control.options.insists_on_structure
         if self.hierarchy is not None and uses_blocks:  # the model's own, before presolve
             control.stats.end_blocks = dict(self.end_blocks)

@@ -38,6 +38,14 @@ def run_pipeline(
     `given` is tagged. `warm` holds a basis of `lp`, and `cold_work` is what a solve without
     one once took.
     """
+    with control.stoppable():
+        return _run_stages(lp, given, control, warm, cold_work)
+    return Answer(control.stopped)
+
+
+def _run_stages(
+    lp: Lp, given: Hierarchy | None, control: Control, warm: Engine | None, cold_work: float
+) -> Answer:
     options, race, winner = control.options, Race(control), None
     if answer := _evident(lp, control, warm is None):
         return answer
@@ -47,11 +55,12 @@ def run_pipeline(
         winner = race.run(head_start(lp, cold_work) if offers_a_choice(options) else math.inf)
 
     if winner is None:
-        with control.phase("presolve" if options.presolve else "setup"):
+        reduced = Reduced(lp, lp, None)
+        with control.stoppable(), control.phase("presolve" if options.presolve else "setup"):
             carried = worth_carrying(lp.matrix, given, options)
             reduced = reduce(lp, carried, options, lambda: control.should_stop(wants_pivots=False))
             _note_presolve(reduced, control)
-        with control.phase("structure"):
+        with control.stoppable(), control.phase("structure"):
             hierarchy = reduced.hierarchy
             if not control.should_stop(wants_pivots=False) and hierarchy is None:
                 hierarchy = detected(reduced.lp.matrix, options)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._certificates import is_improving_ray
-from blocklp._control import Control, Steps
+from blocklp._control import Control, Steps, Stopped
 from blocklp._engine import Engine
 from blocklp._lp import Vertex
 from blocklp._presolve.reduced import Reduced
@@ -77,7 +78,8 @@ class Start(ABC):
         """Give up what is left to do. `vertex` then has the basis reached so far."""
         steps, self._steps = self._steps, None
         if steps is not None:
-            steps.close()
+            with suppress(Stopped):  # its clean-up may touch what a checkpoint has cut short
+                steps.close()
 
     def discard(self) -> None:
         """Free the memory of a start that is closed, and whose basis is not wanted."""

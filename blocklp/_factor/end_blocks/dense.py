@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from blocklp._factor.end_blocks.strip import LOCAL, OUTER, SMALLEST_PIVOT, Strip
-from blocklp._jit import Floats, Ints, Struct, inline, kernel
+from blocklp._jit import Floats, Ints, Struct, checkpoint, inline, kernel
 from blocklp._sparse import TINY, grown_floats, grown_ints
 
 
@@ -32,7 +32,9 @@ def factor_dense(lu: DenseLu, strip: Strip, scratch: DenseScratch) -> None:
         line = scratch.order[turn]
         column = _choose_column(strip, scratch, scratch.table[line * width : (line + 1) * width])
         if column >= 0:
+            before = strip.work
             _eliminate(strip, scratch, turn, column)
+            checkpoint(before, strip.work)
     size = lu.size = strip.rank
     lu.factors = grown_floats(lu, lu.factors, size * size)
     lu.flipped = grown_floats(lu, lu.flipped, size * size)

@@ -12,7 +12,7 @@ from blocklp._factor.end_blocks.sparse_scratch import (
 )
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu, close_line, push, reserve
 from blocklp._factor.end_blocks.strip import OUTER, SMALLEST_PIVOT, Strip
-from blocklp._jit import kernel
+from blocklp._jit import checkpoint, kernel
 from blocklp._sparse import TINY, grown_floats
 
 
@@ -54,7 +54,7 @@ def finish_dense(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
         write_upper_column(lu, strip, scratch, position)
         live -= 1
         members[found], values[found] = members[live], values[live]
-        lower_start = lower.used
+        lower_start, before = lower.used, strip.work
         reserve(lower, live)
         for at in range(live):
             values[at] *= lu.inverse_diagonal[position]
@@ -71,5 +71,6 @@ def finish_dense(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
                 for at in range(live):
                     target[at] -= factor * values[at]
                 strip.work += 8 + live // 6
+        checkpoint(before, strip.work)
         if 0 < strip.work_limit < strip.work:
             return

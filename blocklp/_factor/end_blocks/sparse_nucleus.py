@@ -22,7 +22,7 @@ from blocklp._factor.end_blocks.sparse_scratch import (
 )
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu, close_line, push, reserve
 from blocklp._factor.end_blocks.strip import OUTER, SMALLEST_PIVOT, Strip
-from blocklp._jit import inline, kernel
+from blocklp._jit import checkpoint, inline, kernel
 from blocklp._sparse import grown_floats, grown_ints
 
 SEARCH_LIMIT = 4  # lines and candidates to look at once a pivot is in hand
@@ -64,12 +64,14 @@ def eliminate_nucleus(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
         if line_count >= DENSE_SIZE and entries > DENSE_FILL * line_count * width:
             finish_dense(lu, strip, scratch)
             return
+        before = strip.work
         line, candidate = _find_pivot(strip, scratch, max(line_count, width))
         if line < 0:
             return
         entries += _eliminate(lu, strip, scratch, line, candidate)
         line_count -= 1
         width -= 1
+        checkpoint(before, strip.work)
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from blocklp._jit import checkpoint_after_pass
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import FINISHED, MAX_TROUBLES, solve_column, total_work
 from blocklp._simplex.linked.samples import Sample
@@ -128,6 +129,7 @@ class Turns:
         from blocklp._simplex.linked.passage import enter
 
         simplex = self._simplex
+        checkpoint_after_pass(len(simplex.columns.index))
         self._linked = self._linked or new_linked(simplex.columns, self._links, not self._is_cold)
         if self._linked is None:
             self.not_before = math.inf

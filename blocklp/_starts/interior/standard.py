@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from blocklp._jit import Floats
+from blocklp._jit import Floats, checkpoint_after_pass
 from blocklp._lp import Lp
 from blocklp._starts.interior.scaling import balanced_scales, typical, typical_value
 
@@ -51,6 +51,7 @@ def standard_form(lp: Lp) -> Standard:
     scale = np.concatenate((col_scale, 1 / row_scale[slacks]))
     unit = np.where(is_negated, -scale, scale)
 
+    checkpoint_after_pass(matrix.nnz)
     matrix = _with_slacks(matrix, slacks)
     kind = np.isinf(upper).astype(np.int8) + np.isinf(lower)
     kind[: len(fixed)][is_fixed] = 3

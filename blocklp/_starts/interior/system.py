@@ -11,7 +11,7 @@ from blocklp._cholesky.panels import lay_out, layout_bytes
 from blocklp._cholesky.parts import first_ghost, split, with_ghosts
 from blocklp._cholesky.solves import through_stem
 from blocklp._cholesky.tree import inverse
-from blocklp._jit import Floats, Ints, kernel
+from blocklp._jit import Floats, Ints, checkpoint_after_pass, kernel
 from blocklp._starts.interior import measures, newton
 from blocklp._starts.interior.aims import Aim
 from blocklp._starts.interior.analysis import Analysis
@@ -45,7 +45,9 @@ class System:
         tree, first_column = split(analysis.tree)
         panels = lay_out(analysis.graph, tree)
         parts = with_ghosts(panels, first_column)
+        checkpoint_after_pass(form.matrix.nnz)
         self.layout = laid_out(form, analysis, inverse(tree.order), parts)
+        checkpoint_after_pass(form.matrix.nnz)
         state = self.state = self.layout.state
         self._factor = Factor(panels, parts, self.layout.terms, state.theta, team)
         self._shift, self._nodes, self._stem = self._factor.shift, state.nodes, parts.count - 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._jit import Ints, Struct, inline, ints, kernel, new
+from blocklp._jit import Ints, Struct, checkpoint_after_pass, inline, ints, kernel, new
 from blocklp._structure.detection.cuts import (
     BORDER,
     Cut,
@@ -230,6 +230,7 @@ def _are_scenarios(search: Search, graph: Graph, method: int) -> bool:
 @kernel
 def try_method(search: Search, graph: Graph, method: int) -> None:
     cut, is_network = search.cut, method & ~1 == NETWORK
+    checkpoint_after_pass(graph.edge_count)
     search.tried = method
     cut.least_spread = 1.0 if is_network else LEAST_SPREAD
     cut.bonus = NETWORK_BONUS if is_network else 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._jit import Ints, Struct, inline, ints, kernel
+from blocklp._jit import Ints, Struct, checkpoint, inline, ints, kernel
 from blocklp._sparse import Matrix, grown_ints
 from blocklp._structure.detection.borders import (
     CENTRE,
@@ -32,6 +32,7 @@ PARENT, SIGN, FIRST, END, ROW_COUNT, LONGEST_ROW, LONGEST_COLUMN, MADE_BY, FIELD
 
 FEWEST_ROWS = 48  # of a nested block that is worth splitting
 PATIENCE = 3  # like blocks in a row that must resist splitting before the others are spared
+SEARCH_WORK = 50  # in a nested block, for each of its vertices
 
 
 class Tree(Struct):
@@ -172,10 +173,12 @@ def grow(tree: Tree, columns: Matrix, tag: int) -> None:
     if tree.search.method == NO_METHOD:
         return
     _split(tree, tree.whole, 0)
-    block = 1
+    block, work = 1, 0
     while block < tree.block_count:
         record = _record(tree, block)
         is_special = min(record[LONGEST_ROW], record[LONGEST_COLUMN]) <= 2
+        before, work = work, work + SEARCH_WORK * (record[END] - record[FIRST])
+        checkpoint(before, work)
         if record[ROW_COUNT] >= FEWEST_ROWS and not is_special and _search_nested(tree, block):
             _split(tree, tree.piece, block)
         block += 1

@@ -15,7 +15,6 @@ from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import PAUSED
 from blocklp._starts.blocks.pieces.batch import Answers, BatchData, Question
 
-POLL_SECONDS = 0.05
 # What a round costs beside its pivots: in Python, and for each entry of the pieces.
 ROUND_WORK, VISIT_WORK = 400_000, 12
 

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import POLL_SECONDS, Control
 from blocklp._dask import MOST_LOSSES, send, too_many_losses
 from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
-from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
+from blocklp._starts.blocks.workers.base import Workers
 
 ROLL_CALL_POLLS = 20  # between asking the scheduler whether a silent worker is still there
 

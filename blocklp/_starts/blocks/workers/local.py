@@ -7,10 +7,10 @@ from concurrent.futures import wait
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import UNLIMITED, Control
-from blocklp._jit import thread_pool, work_clock
+from blocklp._control import POLL_SECONDS, UNLIMITED, Control, Stopped
+from blocklp._jit import listening, thread_pool, work_clock
 from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
-from blocklp._starts.blocks.workers.base import POLL_SECONDS, Workers
+from blocklp._starts.blocks.workers.base import Workers
 
 
 class LocalWorkers(Workers):
@@ -24,7 +24,7 @@ class LocalWorkers(Workers):
     def answer(self, question: Question) -> list[Answers | None]:
         if self._pool is None:
             return [batch.solve(question, self._allowed_here) for batch in self._batches]
-        futures = [self._pool.submit(b.solve, question, self._allowed_there) for b in self._batches]
+        futures = [self._pool.submit(self._solve_there, b, question) for b in self._batches]
         waiting = True
         while waiting:
             waiting = bool(wait(futures, POLL_SECONDS).not_done)
@@ -38,6 +38,14 @@ class LocalWorkers(Workers):
     def _allowed_here(self, made: int) -> int:
         self.control.count(made)
         return -1 if self.control.should_stop(wants_pivots=False) else self.control.pivots_left
+
+    def _solve_there(self, batch: Batch, question: Question) -> Answers | None:
+        def look() -> None:
+            if self._allowed_there(0) < 0:
+                raise Stopped
+
+        with listening(look):
+            return batch.solve(question, self._allowed_there)
 
     def _allowed_there(self, made: int) -> int:
         return -1 if self._finishing or self.control.stopped else UNLIMITED

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._factor.basis import Factor, ftran, work_done
+from blocklp._jit import checkpoint
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.exchange import install_basis, solve_column, solve_row
 from blocklp._simplex.state import Simplex
@@ -71,13 +72,14 @@ class WholeBasis:
         for _ in range(MOST_SWAPS):
             if not len(suspects):
                 break
-            slot = suspects[growth[suspects].argmax()]
+            slot, before = suspects[growth[suspects].argmax()], work_done(simplex.factor)
             solve_row(simplex, slot)
             index, sizes = _entries(simplex.inverse_row)
             if not sizes.any():
                 break
             row, pivot = index[sizes.argmax()], sizes.max()
             solve_column(simplex, simplex.column_count + row)
+            checkpoint(before, work_done(simplex.factor))
             if pivot > LARGEST_INVERSE and not is_row_taken[row]:
                 slots.append(slot)
                 rows.append(row)
