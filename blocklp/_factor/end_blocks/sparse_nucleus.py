@@ -121,12 +121,19 @@ def _load(strip: Strip, scratch: LuScratch) -> tuple[int, int, int]:
 
 
 @inline
+def _note_search(scratch: LuScratch, entries: int) -> None:
+    checkpoint(scratch.searched, scratch.searched + entries)
+    scratch.searched += entries
+
+
+@inline
 def _least_pivot(strip: Strip, scratch: LuScratch, line: int) -> float:
     if scratch.largest[line] < 0.0:
         start, largest = scratch.lines.start[line], 0.0
         for value in scratch.value[start : start + scratch.lines.count[line]]:
             largest = max(largest, abs(value))
         scratch.largest[line] = largest
+        _note_search(scratch, scratch.lines.count[line])
     return max(strip.threshold * scratch.largest[line], SMALLEST_PIVOT)
 
 
@@ -149,6 +156,7 @@ def _find_pivot(strip: Strip, scratch: LuScratch, longest: int) -> tuple[int, in
                     cost = (count - 1) * (candidates.count[candidate] - 1)
                     if cost < best:
                         best, best_line, best_candidate = cost, line, candidate
+            _note_search(scratch, count)
             if not usable:
                 _unlink(lines, line)
             searched += usable
@@ -163,6 +171,7 @@ def _find_pivot(strip: Strip, scratch: LuScratch, longest: int) -> tuple[int, in
             for line in candidates.index[start : start + count]:
                 cost = (count - 1) * (lines.count[line] - 1)
                 if cost < best:
+                    _note_search(scratch, lines.count[line] * (scratch.map_start[line] == NO_MAP))
                     size = abs(scratch.value[find_entry(scratch, line, candidate)])
                     if size >= _least_pivot(strip, scratch, line):
                         best, best_line, best_candidate = cost, line, candidate

@@ -39,6 +39,7 @@ class LuScratch(Struct):
     multiplier: Floats  # the pivot line, scattered
     seen: Ints
     singleton_count: int
+    searched: int  # entries read in the search for pivots, which the strip's work leaves out
     pivoted: Ints  # by candidate: the lines that it still lists, beside `count`, after their pivot
     # For a long line, `maps[map_start[line] + candidate]` says which of its entries that is.
     map_start: Ints
@@ -80,7 +81,7 @@ def prepare(scratch: LuScratch, strip: Strip) -> None:
     scratch.candidates.count[:width].fill(0)
     for candidate in range(width):
         scratch.role[candidate] = strip.role[candidate]
-    scratch.upper_used = 0
+    scratch.upper_used = scratch.searched = 0
     strip.rank = 0
     strip.work = 6 * (line_count + width)
 
