@@ -15,26 +15,19 @@ from linopy import constants
 from numpy.typing import NDArray
 
 from blocklp._analysis.subset import InfeasibleSubset, infeasible_subset
+from blocklp._control import log
 from blocklp._errors import InputError
-from blocklp._forwarding import PLAIN_OPTION_NAMES, check_names, echo_log
+from blocklp._forwarding import echo_log, log_file
 from blocklp._model import Model
 from blocklp._result import Result
+from blocklp._version import __version__
 from blocklp.interfaces._coordinates import CoordinateNames
 from blocklp.interfaces._hints import hinted, wants_hint
 from blocklp.interfaces._kept import Keys, solve_warm
+from blocklp.interfaces._linopy_basis import BasisFiles
+from blocklp.interfaces._linopy_options import SANITIZERS, SOLVER_NAME, checked_options
 
-_OWN_OPTIONS = "relax_integrality", "log_to_console", "log_fn"
-_SANITIZERS = "sanitize_zeros", "sanitize_infinities"
 _LINOPY_ZERO = 1e-10  # the largest coefficient that it drops
-# These say how linopy is to write its files, and there are none.
-_IGNORED = (
-    "io_api",
-    "keep_files",
-    "progress",
-    "slice_size",
-    "set_names",
-    "explicit_coordinate_names",
-)
 _SEARCH_OPTIONS = "threads", "time_limit", "primal_tolerance", "dual_tolerance"
 
 # linopy calls a limit "ok", but that promises a solution, and a stopped solve has none.
@@ -50,7 +43,7 @@ _STATUSES = {
 
 
 class _Name(enum.Enum):
-    BLOCKLP = "blocklp"
+    BLOCKLP = SOLVER_NAME
 
 
 class Solved(linopy.solvers.Solver):
@@ -89,36 +82,43 @@ class Solved(linopy.solvers.Solver):
         return "\n".join([*rows, *map(str, self.conflict.columns)])
 
 
-def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    options = {name: value for name, value in options.items() if name not in _IGNORED}
-    if options.pop("solver_name", None) not in (None, "blocklp"):
-        raise InputError("solver_name names another solver; leave it out to solve with blocklp")
-    check_names(options, (*PLAIN_OPTION_NAMES, "warm_start", *_OWN_OPTIONS, *_SANITIZERS))
-    return options
-
-
 def solve_for(owner: Any, model: Any, given: Mapping[str, Any]) -> tuple[str, str]:
     """Solve `model` from the basis that is kept for `owner`."""
     if not isinstance(model, linopy.Model):
         raise InputError(f"model must be a linopy.Model, not {type(model).__name__}")
     options = checked_options(given)
-    relaxed, to_console, log_path = (options.pop(name, None) for name in _OWN_OPTIONS)
-    _refuse_other_kinds(model, bool(relaxed))
-    _sanitize(model, *(options.pop(name, True) for name in _SANITIZERS))
+    to_console = options.pop("log_to_console", None)
+    console = [sys.stdout] if to_console else []
+    with (
+        # As linopy's solvers do, so that the file has every window of a rolling horizon.
+        log_file(options.pop("log_fn", None), "a") as file,
+        echo_log(*console, *file, quiet=to_console is False),
+    ):
+        return _solve(owner, model, options)
+
+
+def _solve(owner: Any, model: Any, options: dict[str, Any]) -> tuple[str, str]:
+    files = BasisFiles(options.pop("warmstart_fn", None), options.pop("basis_fn", None))
+    _refuse_other_kinds(model, options.pop("relax_integrality", False))
+    _sanitize(model, *(options.pop(name, True) for name in SANITIZERS))
     matrices = model.matrices
     rows = CoordinateNames(model.constraints.items(), matrices.clabels)
     columns = CoordinateNames(model.variables.items(), matrices.vlabels)
     lp = _model(matrices, model.sense == "max", rows, columns)
+    log.info("blocklp %s: %d rows, %d columns, %d nonzeros", __version__, *lp.shape, lp.A.nnz)
     if wants_hint(options):
         lp.structure = hinted(lp, columns.groupings())
+    if (basis := files.read(lp, matrices)) is not None:
+        options["basis"] = basis
     model.reset_solution()
-    with echo_log(*[sys.stdout] * bool(to_console), path=log_path):
-        result = solve_warm(owner, lp, Keys(rows.keys(), columns.keys()), options)
+    result = solve_warm(owner, lp, Keys(rows.keys(), columns.keys()), options)
     outcome = _outcome(model, matrices, result)
     solver = Solved(model, "direct", options)
     solver.lp, solver.result, solver.row_labels = lp, result, matrices.clabels
     solver.status, solver.solution, solver.report = outcome.status, outcome.solution, outcome.report
-    return model.assign_result(outcome, solver)
+    statuses = model.assign_result(outcome, solver)
+    files.write(result.basis, lp, matrices)
+    return statuses
 
 
 def _refuse_other_kinds(model: Any, relaxed: bool) -> None:
@@ -180,7 +180,7 @@ def _outcome(model: Any, matrices: Any, result: Result) -> Any:
     status.legacy_status = result.message or result.status
     seconds = sum(result.stats.times.values())
     report = constants.SolverReport(runtime=seconds, simplex_iterations=result.iterations)
-    return constants.Result(status, solution, solver_name="blocklp", report=report)
+    return constants.Result(status, solution, solver_name=SOLVER_NAME, report=report)
 
 
 def _by_label(values: Any, labels: NDArray[np.int64], arrays: Any) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ from typing import Any
 import pulp
 from numpy.typing import NDArray
 
-from blocklp._forwarding import PLAIN_OPTION_NAMES, check_names, echo_log
+from blocklp._forwarding import PLAIN_OPTION_NAMES, check_names, echo_log, log_file
 from blocklp._model import Model
 from blocklp._result import Result
 from blocklp.interfaces._kept import Keys, hashes, solve_warm
@@ -93,7 +93,8 @@ class BLOCKLP(pulp.LpSolver):
         row_names, rows = _constraints(lp)
         lp.solverModel = model = _model(lp, variables, rows, row_names)
         keys = Keys(hashes(model.row_names), hashes(model.col_names))
-        with echo_log(*[sys.stdout] * bool(self.msg), path=given.get("logPath")):
+        console = [sys.stdout] if self.msg else []
+        with log_file(given.get("logPath"), "w") as file, echo_log(*console, *file):
             self.result = result = solve_warm(lp, model, keys, options)
         activity = result.row_activity
         _assign(variables, "varValue", result.x)

@@ -12,7 +12,8 @@ import pypsa
 from blocklp._control import log
 from blocklp._errors import InputError
 from blocklp._result import SHOWN
-from blocklp.interfaces._linopy import Solved, checked_options, solve_for
+from blocklp.interfaces._linopy import Solved, solve_for
+from blocklp.interfaces._linopy_options import SOLVER_NAME, checked_options
 
 __all__ = ["optimize"]
 
@@ -31,8 +32,12 @@ def optimize(network: Any, *arguments: Any, **options: Any) -> tuple[str, str]:
     if not isinstance(network, pypsa.Network):
         raise InputError(f"network must be a pypsa.Network, not {type(network).__name__}")
     given = inspect.signature(network.optimize).bind(*arguments, **options).arguments
-    options = (given.pop("solver_options", None) or {}) | given.pop("kwargs", {})
-    options.setdefault("log_to_console", given.pop("log_to_console", None))
+    if (options := given.pop("solver_options", None)) is None:
+        options = _global_options()
+    options = dict(options) | given.pop("kwargs", {})
+    if (to_console := given.pop("log_to_console", None)) is not None:
+        options["log_to_console"] = to_console
+    options.setdefault("log_to_console", pypsa.options.params.optimize.log_to_console)
     options = checked_options({"solver_name": given.pop("solver_name", None)} | options)
     _build(network, given)
     status, condition = solve_for(network, network.model, options)
@@ -43,6 +48,20 @@ def optimize(network: Any, *arguments: Any, **options: Any) -> tuple[str, str]:
     elif condition == "infeasible" and given.get("compute_infeasibilities", True):
         log.warning("%s", _conflict(network.model.solver))
     return status, condition
+
+
+def _global_options() -> dict[str, Any]:
+    """Those set for another solver hold as far as they are ours too."""
+    defaults = pypsa.options.params.optimize
+    if defaults.solver_name == SOLVER_NAME:
+        return defaults.solver_options
+    options: dict[str, Any] = {}
+    for name, value in defaults.solver_options.items():
+        try:
+            options |= checked_options({name: value})
+        except InputError as error:
+            log.warning("leaving out one of PyPSA's global solver options: %s", error)
+    return options
 
 
 def _build(network: Any, arguments: dict[str, Any]) -> None:

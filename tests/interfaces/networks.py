@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pypsa
+import pytest
+from packaging.version import Version
 
 BUSES = ["north", "south", "east"]
 
@@ -57,4 +59,6 @@ def stochastic(hours=12, count=3):
 
 
 def multi_period(hours=12):
+    if Version(pypsa.__version__) < Version("1.3") and Version(pd.__version__).major >= 3:
+        pytest.skip("with pandas 3, this PyPSA cannot build the model for any solver")
     return grid(hours, periods=[2030, 2040])

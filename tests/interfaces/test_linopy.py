@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -47,6 +48,9 @@ def answer(model):
     ],
 )
 def test_matches_highs(seed, sense, settings):
+    can_scale = "scaling" in inspect.signature(linopy.Model.add_constraints).parameters
+    if "scaled" in settings and not can_scale:
+        pytest.skip("this linopy has no scaling")
     model, reference = build(seed, sense, **settings), build(seed, sense, **settings)
     assert solve(model) == reference.solve("highs", log_to_console=False) == ("ok", "optimal")
     assert answer(model) == pytest.approx(answer(reference), abs=1e-7, nan_ok=True)
@@ -118,6 +122,65 @@ def test_options(capsys, tmp_path):
     assert capsys.readouterr().out == "" and "optimal" in (tmp_path / "log").read_text()
     solve(build(), log_to_console=True)
     assert "pivots" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "given, taken",
+    [
+        ({"crossover": 0, "presolve": "on"}, {"crossover": False, "presolve": True}),
+        ({"crossover": "off", "block_start": 1}, {"crossover": False, "block_start": True}),
+        ({"primal_tolerance": "1e-6", "threads": 0}, {"primal_tolerance": 1e-6, "threads": None}),
+        ({"solver_dir": "absent", "remote": None, "basis_fn": None, "time_limit": None}, {}),
+    ],
+)
+def test_values_as_a_config_file_gives_them(given, taken):
+    model = build()
+    assert solve(model, **given) == ("ok", "optimal")
+    assert repr(model.solver.options) == repr(taken)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"run_crossover": "off", "solver": "ipm"}, "use 'crossover'.*use 'method'"),
+        ({"TimeLimit": 5, "FeasibilityTol": 1e-6}, "use 'time_limit'.*use 'primal_tolerance'"),
+        ({"simplex.tolerances.optimality": 1e-6}, "use 'dual_tolerance'"),
+        ({"random_seed": 1}, "'random_seed' is not an option; the options are"),
+        ({"method": 2}, "method must be .*'interior', not 2"),
+        ({"crossover": 2}, "crossover must be .*'off', not 2"),
+        ({"time_limit": "soon"}, "time_limit must be"),
+        ({"remote": object()}, "remote must be None"),
+        ({"log_fn": "absent/log"}, "absent/log: cannot be written"),
+        ({"basis_fn": "absent/b.bas"}, "basis_fn: absent/b.bas"),
+        ({"warmstart_fn": "absent.bas"}, "warmstart_fn: absent.bas: cannot be read"),
+    ],
+)
+def test_a_bad_option_is_refused_before_the_solve(options, message):
+    model = build()
+    with pytest.raises(blocklp.InputError, match=message):
+        solve(model, **options)
+    assert model.solver is None
+
+
+@pytest.mark.filterwarnings("error::blocklp.InputWarning")
+def test_basis_files(tmp_path):
+    cold, warm, path = build(), build(), tmp_path / "model.bas"
+    solve(cold, basis_fn=path, warmstart_fn=path)
+    solve(warm, warmstart_fn=path)
+    assert warm.solver.result.iterations == 0 < cold.solver.result.iterations
+    assert answer(warm) == pytest.approx(answer(cold), nan_ok=True)
+    small = linopy.Model()
+    small.add_objective(1 * small.add_variables(2))
+    with pytest.raises(blocklp.InputError, match="model.bas, line 2: the model has no"):
+        solve(small, warmstart_fn=path)
+    assert solve(small, basis_fn=path, warmstart_fn=path) == ("ok", "optimal")
+
+
+def test_a_solve_without_a_basis_says_so(tmp_path, caplog):
+    path = tmp_path / "model.bas"
+    outcome = solve(build(), method="interior", crossover=0, presolve=0, basis_fn=path)
+    assert outcome == ("ok", "optimal") and not path.exists()
+    assert "left no basis" in caplog.text
 
 
 @pytest.mark.parametrize("coordinates", [[1, 1, 2], [1, "1", None, (1, 2)], [(1,), (1, 2)]])

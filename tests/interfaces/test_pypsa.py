@@ -7,9 +7,9 @@ import pytest
 import blocklp
 from tests.test_examples import EXAMPLES
 
-pytest.importorskip("pypsa")
-from blocklp.interfaces.pypsa import optimize
-from tests.interfaces import networks
+pypsa = pytest.importorskip("pypsa")
+from blocklp.interfaces.pypsa import optimize  # noqa: E402
+from tests.interfaces import networks  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
@@ -34,7 +34,7 @@ def answer(network):
 )
 def test_matches_highs(build, options, block):
     network = build()
-    reference = network.copy()
+    reference = build()
     expected = reference.optimize(log_to_console=False, **options)
     assert optimize(network, **options) == expected == ("ok", "optimal")
     assert answer(network) == pytest.approx(answer(reference), rel=1e-7, abs=1e-6)
@@ -57,6 +57,17 @@ def test_the_arguments_of_optimize():
         optimize(network, solver_options={"MIPGap": 0.1})
     with pytest.raises(blocklp.InputError, match="another solver"):
         optimize(network, solver_name="highs")
+
+
+def test_global_options_hold_as_far_as_they_are_ours(caplog):
+    network, options = networks.grid(), {"iteration_limit": 0, "solver": "ipm", "method": 2}
+    with pypsa.option_context("params.optimize.solver_options", options):
+        assert optimize(network) == ("warning", "iteration_limit")
+        assert "use 'method'" in caplog.text
+        assert optimize(network, solver_options={}) == ("ok", "optimal")
+        with pypsa.option_context("params.optimize.solver_name", "blocklp"):
+            with pytest.raises(blocklp.InputError, match="'solver' is not an option"):
+                optimize(network)
 
 
 @pytest.mark.parametrize("build", [networks.grid, networks.stochastic, networks.multi_period])
