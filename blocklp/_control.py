@@ -11,13 +11,16 @@ from typing import Any, TypeVar
 
 from blocklp._jit import listening, work_clock
 from blocklp._options import Options
-from blocklp._result import Progress, Stats
+from blocklp._result import Progress, Result, Stats
 
 log = logging.getLogger("blocklp")
 log.addHandler(logging.NullHandler())
 
 SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
 POLL_SECONDS = 0.05  # between looks at the clock, while others do the work
+REPORT_SECONDS = 5.0  # between the log's lines on a phase that has nothing else to say
+REPORT_LINE = "%s: %d iterations%s, %.0f s"
+CLOSING_LINE = "%s after %d pivots and %.3f s%s"
 UNLIMITED = 1 << 60
 
 Outcome = TypeVar("Outcome")
@@ -44,6 +47,7 @@ class Control:
         self.sense, self.offset = 1.0, 0.0
         self._phase, self._began = "", self._clock()
         self._charged_until = self._began
+        self._reported_at = 0.0
 
     @staticmethod
     def _clock() -> float:
@@ -91,6 +95,14 @@ class Control:
         self.stats.path = self.stats.path or path
         log.info("%s", path)
 
+    def conclude(self, result: Result) -> Result:
+        """Ctrl-C was held back until the basis was saved."""
+        if self.ctrl_c:
+            raise KeyboardInterrupt
+        objective = "" if result.objective is None else f"; objective {result.objective:.12g}"
+        log.info(CLOSING_LINE, result.status, result.iterations, self.seconds, objective)
+        return result
+
     @contextmanager
     def using(self, **changes: Any) -> Iterator[None]:
         """Other options, for a part of the solve."""
@@ -123,25 +135,35 @@ class Control:
         """Look at the limits and ask the callback. `estimate` gives objective and infeasibility."""
         if self.stopped:
             return True
-        if self.options.callback is not None:
-            objective, infeasibility = estimate() if estimate else (math.nan, math.nan)
-            objective = self.sense * objective + self.offset
-            progress = Progress(
-                self._phase or "setup",
-                self.iterations,
-                self.stats.rounds,
-                objective,
-                infeasibility,
-                self.seconds,
-            )
-            if self.options.callback(progress):
-                self.stopped = "interrupted"
-                return True
+        if self.seconds >= self._reported_at + REPORT_SECONDS and log.isEnabledFor(logging.INFO):
+            now = self._progress(estimate)
+            objective = "" if math.isnan(now.objective) else f", objective {now.objective:.8g}"
+            self.log_progress(REPORT_LINE, now.phase, now.iterations, objective, now.seconds)
+        if self.options.callback is not None and self.options.callback(self._progress(estimate)):
+            self.stopped = "interrupted"
+            return True
         if wants_pivots and self.pivots_left <= 0:
             self.stopped = "iteration_limit"
         elif self.seconds >= self.options.seconds_allowed:
             self.stopped = "time_limit"
         return bool(self.stopped)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether anybody sees the progress."""
+        return self.options.callback is not None or log.isEnabledFor(logging.INFO)
+
+    def log_progress(self, message: str, *values: object) -> None:
+        self._reported_at = self.seconds
+        log.info(message, *values)
+
+    def as_users(self, objective: float) -> float:
+        return self.sense * objective + self.offset
+
+    def _progress(self, estimate: Estimate | None) -> Progress:
+        objective, infeasibility = estimate() if estimate else (math.nan, math.nan)
+        counts = self._phase or "setup", self.iterations, self.stats.rounds
+        return Progress(*counts, self.as_users(objective), infeasibility, self.seconds)
 
 
 def complete(steps: Steps[Outcome]) -> Outcome:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from blocklp._control import Control, log
+from blocklp._control import Control
 from blocklp._dense import inner
 from blocklp._engine import Engine
 from blocklp._errors import InputError
@@ -265,11 +265,8 @@ def _solve_watched(
 
 
 def _result(model: Model, answer: Answer, control: Control) -> Result:
-    if control.ctrl_c:
-        raise KeyboardInterrupt
-    log.info("%s after %d pivots and %.3f s", answer.status, control.iterations, control.seconds)
     warn_of_noise(model, answer)
-    return as_result(model, answer, control)
+    return control.conclude(as_result(model, answer, control))
 
 
 def _wants_stop(callback: Callback, state: OptimizeResult) -> bool:

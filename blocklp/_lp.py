@@ -40,6 +40,11 @@ class Lp:
         """Rows, columns and nonzeros: about the work of one pass over the LP."""
         return sum(self.shape) + self.matrix.nnz
 
+    @property
+    def has_crossed_bounds(self) -> bool:
+        crossed = self.col_lower > self.col_upper, self.row_lower > self.row_upper
+        return any(each.any() for each in crossed)
+
     def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """New arrays of the lower and the upper bounds, of the columns and then the rows."""
         lower = np.concatenate((self.col_lower, self.row_lower))

@@ -15,7 +15,7 @@ from blocklp._lp import AT_LOWER, AT_ZERO, Lp
 
 # Stored pickles also look these classes up here.
 from blocklp._names import ListedNames, Names, NumberedNames
-from blocklp._noise import noise_places
+from blocklp._noise import noise_places, with_mended_bounds
 
 if TYPE_CHECKING:
     from blocklp._structure.structure import Structure
@@ -125,11 +125,11 @@ def snapshot(model: Model) -> Model:
 def as_lp(model: Model) -> Lp:
     """The minimisation that a checked model stands for, without its constant and its noise."""
     lp = as_written(model)
-    return lp.without_entries(noise_places(lp))
+    return with_mended_bounds(lp.without_entries(noise_places(lp)))
 
 
 def as_written(model: Model) -> Lp:
-    """As `as_lp`, but with every entry."""
+    """As `as_lp`, but with every number as it stands."""
     cost = -model.c if model.maximize else model.c
     return Lp(cost, model.A, model.row_lower, model.row_upper, model.col_lower, model.col_upper)
 

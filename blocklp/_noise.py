@@ -1,7 +1,7 @@
-"""Entries that can only be rounding noise, such as sin(pi). Every part reads them as zero.
+"""Numbers that can only be rounding noise, such as sin(pi). Every part reads them alike.
 
-The rule looks at an entry's own row and column alone, so a block is read the same in any model.
-docs/presolve.md states it.
+The rules look at a number's own row and column alone, so a block is read the same in any model.
+docs/presolve.md states them.
 """
 
 from __future__ import annotations
@@ -15,6 +15,25 @@ NOISE = 1e-13  # beside the largest entry of its row, and that of its column
 LARGEST_NOISE = 1e-10  # a larger entry was meant, whatever stands beside it
 FELT = 1e-7  # a term of this size beside the row's largest entry is more than rounding
 SMALL_COST = 1e-6  # a column that costs less may have units in which its large bounds are meant
+# Another solve's tolerance: how far off a bound may be that was copied from its answer. It is less
+# for a column with entries above this size, or a row with all entries below its inverse.
+COPIED_ERROR, USUAL_ENTRY = 1e-7, 1e3
+
+
+def with_mended_bounds(lp: Lp) -> Lp:
+    """Bounds that cross by rounding meet, and a column that it fixes below zero is fixed at 0."""
+    is_negative = (lp.col_lower == lp.col_upper) & (lp.col_upper < 0)
+    is_negative &= lp.col_upper >= -COPIED_ERROR
+    if not (is_negative.any() or lp.has_crossed_bounds):
+        return lp
+    (lower, upper), n, largest = lp.bounds(), lp.shape[1], lp.largest_entries()
+    units = np.r_[USUAL_ENTRY / np.maximum(largest[:n], 1.0), USUAL_ENTRY * largest[n:]]
+    allowed = COPIED_ERROR * np.minimum(units, 1.0)
+    meet = np.flatnonzero((lower > upper) & (lower <= upper + allowed))
+    lower[meet] = upper[meet] = np.clip(0.0, upper[meet], lower[meet])
+    zero = np.flatnonzero(is_negative & (lp.col_upper >= -allowed[:n]))
+    lower[zero] = upper[zero] = 0.0
+    return lp.with_bounds(lower, upper)
 
 
 def noise_places(lp: Lp) -> NDArray[np.intp]:

@@ -15,7 +15,6 @@ from blocklp._certificates import (
     FORGIVING,
     Measured,
     cost_unit,
-    has_crossed_bounds,
     is_improving_ray,
     proves_infeasible,
 )
@@ -99,7 +98,7 @@ def _failures(model: Model, result: Result, tolerance: float) -> Iterator[str]:
 def _claim_failures(model: Model, result: Any, tolerance: float) -> Iterator[str]:
     lp = as_lp(model)
     if result.status == "infeasible":
-        if not (has_crossed_bounds(lp) or proves_infeasible(lp, result.ray)):
+        if not (lp.has_crossed_bounds or proves_infeasible(lp, result.ray)):
             yield "the ray does not prove infeasibility"
         return
     x, magnitudes = result.x, abs(model.A)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._certificates import has_crossed_bounds, proves_infeasible
+from blocklp._certificates import proves_infeasible
 from blocklp._control import Control
 from blocklp._engine import Engine
 from blocklp._errors import InputError
@@ -101,7 +101,7 @@ def infeasible_subset(model: Model, **options: Any) -> InfeasibleSubset:
 
 
 def _search(lp: Lp, answer: Answer, control: Control) -> tuple[Sides, bool]:
-    if has_crossed_bounds(lp):
+    if lp.has_crossed_bounds:
         return _crossed(lp), True
     sides, _ = _support(lp, answer)
     part, variables = _part(lp, sides)

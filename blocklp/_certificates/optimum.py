@@ -117,7 +117,8 @@ class Measured:
         n, (below, above) = len(self.x), self.distances
         distance = np.where(self.y > 0, below[n:], above[n:])
         is_rounding = np.abs(distance) <= ROUNDING * self._value_terms[n:]
-        return exact_dot(self.lp.cost, self.x) - float((self.y * distance)[is_rounding].sum())
+        worth = float((self.y[is_rounding] * distance[is_rounding]).sum())
+        return exact_dot(self.lp.cost, self.x) - worth
 
     @cached_property
     def objective_rounding(self) -> float:

@@ -12,10 +12,6 @@ ROUNDING = 1e-12
 CLEARANCE = 10  # a ray's gain must be this many times its error, or that error may be all it shows
 
 
-def has_crossed_bounds(lp: Lp) -> bool:
-    return bool((lp.col_lower > lp.col_upper).any() or (lp.row_lower > lp.row_upper).any())
-
-
 def proves_infeasible(
     lp: Lp, y: Array, tolerance: float = RAY_TOLERANCE, margin: float = ROUNDING
 ) -> bool:

@@ -13,6 +13,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from blocklp._cli.streams import note, plain
+from blocklp._control import CLOSING_LINE, REPORT_LINE
 from blocklp._errors import InputWarning
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 COMPILE_NOTICE = "compiling for this machine, once only; this can take a minute"
 FIRST_LINE_SECONDS = 1.0
 LINE_GAP_SHARE = 0.1  # of the time so far, so that a long solve does not flood a log file
-_CLOSING_LINE = "%s after %d pivots"  # of the library's log; the summary says the same
+# Lines of the library's log that the summary, or the progress shown here, would repeat.
+_REPEATED = CLOSING_LINE, REPORT_LINE
 
 _open: list[Display] = []
 
@@ -108,7 +110,7 @@ class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             _open[-1].warn(record.getMessage())
-        elif not str(record.msg).startswith(_CLOSING_LINE):
+        elif record.msg not in _REPEATED:
             _open[-1].log(record.getMessage())
 
 

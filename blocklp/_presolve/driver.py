@@ -78,7 +78,7 @@ def presolve(
 ) -> Presolved | None:
     """None if too little can be removed, or if the LP turns out infeasible or unbounded.
 
-    `tolerance` is the largest violation that is put up with, where a row leaves no choice.
+    `tolerance` is the solve's, for a violated row.
     """
     work = _workspace(lp, hierarchy, tolerance)
     for _ in _reduce(work, hierarchy is not None):

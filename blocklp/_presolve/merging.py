@@ -17,9 +17,9 @@ from blocklp._presolve.workspace import (
     TRANSFER,
     Solution,
     Workspace,
+    is_clear_miss,
     record,
     remove,
-    tolerated,
     touch,
     unless_noise,
 )
@@ -52,7 +52,7 @@ def transfer(work: Workspace, row: int, kept: int, ratio: float) -> None:
     lower, upper = max(min(one, two), old_lower), min(max(one, two), old_upper)
     size = max(work.magnitude[row] / abs(ratio), min(abs(lower), abs(upper)))
     noise = min(ROUNDING * size, work.most_noise / max(1.0, abs(ratio)))
-    if lower - upper > tolerated(work, row) / abs(ratio) + ROUNDING * size:
+    if is_clear_miss(work, (lower - upper) * abs(ratio), size * abs(ratio)):
         work.hopeless = True
         return
     if upper - lower <= noise:

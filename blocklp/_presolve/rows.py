@@ -24,9 +24,9 @@ from blocklp._presolve.workspace import (
     Solution,
     Workspace,
     end,
+    is_clear_miss,
     record,
     spread,
-    tolerated,
 )
 
 
@@ -41,9 +41,9 @@ def examine_row(work: Workspace, row: int) -> None:
     greatest = inf if figures[GREATEST_OPEN] else figures[GREATEST]
     lower, upper = work.lower[row], work.upper[row]
     # Only rounding is forgiven: a gap within the tolerance is much room for a tiny coefficient.
-    rounding = ROUNDING * (figures[SIZE] + work.magnitude[row])
-    noise = min(rounding, work.most_noise)
-    if max(least - upper, lower - greatest) > tolerated(work, row) + rounding:
+    size = figures[SIZE] + work.magnitude[row]
+    noise = min(ROUNDING * size, work.most_noise)
+    if is_clear_miss(work, max(least - upper, lower - greatest), size):
         work.hopeless = True
     elif work.count[row] == 0 or (least >= lower - noise and greatest <= upper + noise):
         drop_row(work, row)

@@ -8,12 +8,12 @@ undo steps read them there, and so the log needs only a few numbers for each ste
 
 from __future__ import annotations
 
-from blocklp._certificates import UNIT_SPREAD
 from blocklp._jit import Flags, Floats, Ints, Struct, flags, floats, inline, ints, kernel
 from blocklp._lp import BASIC
 from blocklp._sparse import Matrix, grown_floats, grown_ints
 
 ROUNDING = 1e-13  # a sum this small beside its terms has cancelled
+LENIENCE = 1e3
 RESCAN_SHARE = 32  # a line is queued after one change for so many entries, to keep work linear
 
 DROP, FIX, FORCING, FREEING, EQUATION, TRANSFER, MERGE, PIVOT = range(8)  # kinds of step
@@ -53,7 +53,6 @@ class Workspace(Struct):
     twin: Ints
     value: Floats
 
-    row_unit: Floats  # by row: as the check measures its violation
     is_end: Flags  # by block
     activity: Floats  # see activity.py
 
@@ -90,7 +89,6 @@ def allocate(work: Workspace, entries: int) -> None:
     work.marked = flags(work, lines)
     work.stale = flags(work, lines)
     work.queue = ints(work, lines + 1)
-    work.row_unit = floats(work, lines - work.columns)
     work.other = ints(work, 3 * entries)
     work.twin = ints(work, 3 * entries)
     work.value = floats(work, 3 * entries)
@@ -121,8 +119,6 @@ def load(work: Workspace, matrix: Matrix) -> None:
             work.other[at], work.twin[at], work.value[at] = row, place, value
             work.other[place], work.twin[place], work.value[place] = j, at, value
             smallest, largest = min(smallest, abs(value)), max(largest, abs(value))
-            unit = work.row_unit[matrix.index[at]]
-            work.row_unit[matrix.index[at]] = max(unit, min(UNIT_SPREAD * abs(value), 1.0))
     work.smallest_entry, work.largest_entry = smallest, largest
 
 
@@ -229,9 +225,12 @@ def unless_noise(total: float, magnitude: float) -> float:
 
 
 @inline
-def tolerated(work: Workspace, row: int) -> float:
-    """The violation of a row that the last check lets pass: less in a row of small units."""
-    return work.tolerance * work.row_unit[row - work.columns]
+def is_clear_miss(work: Workspace, violation: float, size: float) -> bool:
+    """A nearer one may be the error of an earlier answer, magnified by the reductions so far.
+
+    The row is then taken to be met, and the check of the result on the original decides.
+    """
+    return violation > LENIENCE * (work.tolerance + ROUNDING * size)
 
 
 @kernel

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from blocklp._certificates import FORGIVING, cost_unit, has_crossed_bounds
+from blocklp._certificates import FORGIVING, cost_unit
 from blocklp._control import Control, log
 from blocklp._engine import Engine
+from blocklp._lp import Lp
 from blocklp._presolve.scaling import Scaling, balanced, by_rows, equilibrated, unscaled
 from blocklp._simplex.state import DUAL, PRIMAL
 from blocklp._solve.claims import Answer, Claim, as_optimum, checked, claim_by
@@ -23,11 +23,15 @@ PIVOTS_PER_LINE = 10  # a run from the beginning that takes more is chasing roun
 
 def finish(engine: Engine, control: Control) -> Answer:
     """Run an engine, and go on by other means for as long as its claim fails the check."""
-    lp = engine.lp
-    if has_crossed_bounds(lp):
-        return Answer("infeasible", ray=np.zeros(lp.shape[0]), engine=engine)
+    if engine.lp.has_crossed_bounds:
+        return Answer("infeasible", ray=np.zeros(engine.lp.shape[0]), engine=engine)
+    return certified(engine.lp, claim_by(engine, engine.run(control)), control)
+
+
+def certified(lp: Lp, first: Claim, control: Control) -> Answer:
+    """The claim if it passes the check, or else the first later one that does."""
     fallback = None
-    for attempt in _attempts(engine, control):
+    for attempt in _attempts(lp, first, control):
         for claim in attempt:
             with control.phase("check"):
                 if answer := checked(lp, claim, control):
@@ -37,28 +41,27 @@ def finish(engine: Engine, control: Control) -> Answer:
             log.info("the result fails its check on the original model; trying harder")
         if fallback is not None:
             return fallback
-    return Answer("numerical_trouble", claim.vertex, engine=engine)
+    return Answer("numerical_trouble", claim.vertex, engine=first.engine)
 
 
-def _attempts(engine: Engine, control: Control) -> Iterator[Iterator[Claim]]:
-    """The engine's own run, and then each method from the beginning under each scaling."""
-    lp, options = engine.lp, replace(control.options, structure="none")
-    yield _with_refinements(engine, math.inf, SCALINGS, control)
-    for scaling, method in product(SCALINGS, (PRIMAL, DUAL)):
+def _attempts(lp: Lp, first: Claim, control: Control) -> Iterator[Iterator[Claim]]:
+    """The first claim, and then each method from the beginning under each scaling."""
+    yield _with_refinements(lp, first, SCALINGS, control)
+    for scaling, method in product(SCALINGS, (DUAL, PRIMAL)):
         with control.phase("setup"):
-            again = Engine(lp, None, options, scaling)
-        again.simplex.method, again.simplex.factor.threshold = method, 0.5
-        yield _with_refinements(again, PIVOTS_PER_LINE * sum(lp.shape), [scaling], control)
+            engine = Engine(lp, None, replace(control.options, structure="none"), scaling)
+        engine.simplex.method, engine.simplex.factor.threshold = method, 0.5
+        outcome = engine.run(control, PIVOTS_PER_LINE * sum(lp.shape))
+        yield _with_refinements(lp, claim_by(engine, outcome), [scaling], control)
 
 
 def _with_refinements(
-    engine: Engine, most_pivots: float, scalings: Sequence[Scaling], control: Control
+    lp: Lp, claim: Claim, scalings: Sequence[Scaling], control: Control
 ) -> Iterator[Claim]:
-    """The engine's claim, and then those of its vertex as it is refined under each scaling."""
-    claim = claim_by(engine, engine.run(control, most_pivots))
+    """A claim, and then those of its vertex as that is refined under each scaling in turn."""
     yield claim
     for scaling in scalings:
-        assert claim.vertex is not None
-        rounds = refined(engine.lp, claim.vertex, scaling, control)
-        for claim in rounds:
-            yield claim
+        if claim.vertex is not None and claim.vertex.is_basic:
+            rounds = refined(lp, claim.vertex, scaling, control)
+            for claim in rounds:
+                yield claim

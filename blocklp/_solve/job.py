@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control, log
+from blocklp._control import Control
 from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._lp import Lp
@@ -77,11 +77,8 @@ class Job:
         else:
             layout = self.layout or partial(detected_layout, model.A, options.structure)
             result = as_result(model, answer, control, layout)
-        if control.ctrl_c:
-            raise KeyboardInterrupt
         self._has_warned = self._has_warned or warn_of_noise(model, answer)
-        log.info("%s after %d pivots and %.3f s", result.status, result.iterations, control.seconds)
-        return result
+        return control.conclude(result)
 
     def run(self, control: Control) -> Answer:
         self.choose_blocks(control)

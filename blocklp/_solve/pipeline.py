@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from blocklp._certificates import has_crossed_bounds, proves_infeasible
+from blocklp._certificates import proves_infeasible
 from blocklp._control import Control, log
 from blocklp._engine import Engine
-from blocklp._lp import Lp, Vertex
+from blocklp._lp import Lp
 from blocklp._plan.blocks import detected, worth_carrying
 from blocklp._plan.entries import offers_a_choice, plan, rivals_to_basis
 from blocklp._plan.guesses import head_start
@@ -18,8 +18,8 @@ from blocklp._plan.race import Race
 from blocklp._presolve.impossible import impossible_row
 from blocklp._presolve.reduced import Reduced, reduce
 from blocklp._simplex.outcome import DESCENDS
-from blocklp._solve.claims import NO_OPTIMUM, Answer, checked, claim_of
-from blocklp._solve.finishing import finish
+from blocklp._solve.claims import NO_OPTIMUM, Answer, claim_of
+from blocklp._solve.finishing import certified
 from blocklp._starts.plain.warm import WarmStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
@@ -77,14 +77,14 @@ def _run_stages(
         return Answer(NO_OPTIMUM, ray=winner.ray)
     with control.phase("postsolve"):
         claim = claim_of(winner, control)
-    with control.phase("check"):
-        answer = checked(lp, claim, control)
-    answer = answer or finish(_engine_on_original(winner, claim.vertex, control), control)
+        if winner.reduced.lp is not lp:
+            winner.discard()
+    answer = certified(lp, claim, control)
     return _with_effort(answer, winner, race, control)
 
 
 def _evident(lp: Lp, control: Control, is_cold: bool) -> Answer | None:
-    if has_crossed_bounds(lp):
+    if lp.has_crossed_bounds:
         return Answer("infeasible", ray=np.zeros(lp.shape[0]))
     if is_cold and control.should_stop(wants_pivots=False):
         return Answer(control.stopped)
@@ -98,18 +98,6 @@ def _note_presolve(reduced: Reduced, control: Control) -> None:
         (rows, columns), (all_rows, all_columns) = reduced.lp.shape, reduced.original.shape
         message = "presolve leaves %d of %d rows and %d of %d columns"
         log.info(message, rows, all_rows, columns, all_columns)
-
-
-def _engine_on_original(winner: Start, vertex: Vertex | None, control: Control) -> Engine:
-    reduced = winner.reduced
-    if winner.engine is not None and reduced.lp is reduced.original:
-        return winner.engine
-    winner.discard()
-    with control.phase("setup"):
-        engine = Engine(reduced.original, None, control.options)
-        if vertex is not None and vertex.is_basic:
-            engine.start_from(vertex.status)
-    return engine
 
 
 def _with_effort(answer: Answer, winner: Start, race: Race, control: Control) -> Answer:

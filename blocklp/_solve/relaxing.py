@@ -11,7 +11,6 @@ from blocklp._certificates import (
     FORGIVING,
     STRICT,
     cost_unit,
-    has_crossed_bounds,
     primal_error,
     proves_infeasible,
 )
@@ -42,7 +41,7 @@ def solve_lp(
 ) -> Answer:
     """As `run_pipeline`, but the LP of `warm`, and of the answer's engine, may lack far bounds."""
     relaxed = without_far_bounds(lp)
-    if relaxed is lp or has_crossed_bounds(lp):
+    if relaxed is lp or lp.has_crossed_bounds:
         return _decided(lp, given, control, warm, cold_work)
     answer = _within_bounds(lp, warm.lp if warm else relaxed, given, control, warm, cold_work)
     if answer.status == "numerical_trouble" and warm is not None:
@@ -60,7 +59,7 @@ def engine_from(
     lp: Lp, hierarchy: Hierarchy | None, statuses: NDArray[np.int8] | None, control: Control
 ) -> Engine | None:
     """An engine that holds these statuses, of the columns and then the rows, if there are any."""
-    if statuses is None or has_crossed_bounds(lp):
+    if statuses is None or lp.has_crossed_bounds:
         return None
     with control.phase("setup"):
         hierarchy = worth_carrying(lp.matrix, hierarchy, control.options)

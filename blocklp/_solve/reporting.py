@@ -61,9 +61,10 @@ def as_basis(statuses: NDArray[np.int8], model: Model) -> Basis:
 
 def crossed_bounds(model: Model) -> str:
     """Words for the first lower bound that is above its upper bound; empty if there is none."""
+    lp = as_lp(model)
     for noun, names, lower, upper in (
-        ("column", model.col_names, model.col_lower, model.col_upper),
-        ("row", model.row_names, model.row_lower, model.row_upper),
+        ("column", model.col_names, lp.col_lower, lp.col_upper),
+        ("row", model.row_names, lp.row_lower, lp.row_upper),
     ):
         for at in np.flatnonzero(lower > upper):
             return (

@@ -39,6 +39,10 @@ class Lane(Control):
         return old
 
     @property
+    def seconds(self) -> float:
+        return self._control.seconds
+
+    @property
     def pivots_left(self) -> int:
         return self._control.pivots_left
 
@@ -69,6 +73,12 @@ class Lane(Control):
             control.stats.pivots[phase] = control.stats.pivots.get(phase, 0) + pivots
             control.iterations += pivots
         control.stats.rounds += held.rounds
+
+    def log_progress(self, message: str, *values: object) -> None:
+        self._control.log_progress(message, *values)
+
+    def as_users(self, objective: float) -> float:
+        return self._control.as_users(objective + self.constant)
 
     def should_stop(self, estimate: Estimate | None = None, wants_pivots: bool = True) -> bool:
         """Only the lane in front looks at the clock and asks the callback."""

@@ -115,7 +115,7 @@ class Start(ABC):
         return False
 
     def _solve(self) -> Steps[int]:
-        if self.lane.options.callback is not None:
+        if self.lane.is_watched:
             self.lane.constant = self.reduced.moved_constant()
         verdict = yield from self.find_basis()
         if verdict is not None or self.lane.stopped:

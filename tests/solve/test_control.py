@@ -163,3 +163,23 @@ def test_separate_solves_in_separate_threads():
         for result, expected in zip(pool.map(solve, models), alone, strict=True):
             assert result.iterations == expected.iterations
             assert np.array_equal(result.x, expected.x)
+
+
+def test_the_log_follows_the_newton_steps_in_the_users_terms(caplog):
+    rng = np.random.default_rng(0)
+    A = rng.random((20, 40))
+    model = blocklp.Model(rng.random(40), A, -np.inf, A.sum(axis=1), maximize=True, offset=7)
+    model.col_lower[0] = model.col_upper[0] = 1  # which presolve moves into the constant
+    with caplog.at_level("INFO", "blocklp"):
+        result = blocklp.solve(model, method="interior")
+    steps = [record.args for record in caplog.records if record.msg.startswith("Newton step")]
+    assert [step[0] for step in steps] == list(range(1, result.stats.pivots["interior"] + 1))
+    assert steps[-1][1:3] == pytest.approx([result.objective] * 2) and steps[-1][3] < 1e-8
+    assert caplog.messages[-1].endswith(f"objective {result.objective:.12g}")
+
+
+def test_the_log_is_never_silent_for_long(caplog, monkeypatch):
+    monkeypatch.setattr("blocklp._control.REPORT_SECONDS", 0.0)
+    with caplog.at_level("INFO", "blocklp"):
+        blocklp.solve(blocklp.Model([1], [[1]], 1, 2))
+    assert any(line.startswith("setup: 0 iterations") for line in caplog.messages)

@@ -91,6 +91,11 @@ class Barrier:
         reduced[form.origin[is_column]] = (z * form.objective_unit / form.unit)[is_column]
         return np.clip(x, lp.col_lower, lp.col_upper), duals, reduced
 
+    def objectives(self) -> tuple[float, float]:
+        """The latest iterate's primal and dual one, in the LP's units."""
+        state, unit, constant = self._system.state, self._form.objective_unit, self._form.constant
+        return state.primal_objective * unit + constant, state.dual_objective * unit + constant
+
     def runaway_duals(self) -> Floats | None:
         """The latest row duals, if their objective has passed the primal's, as a ray's would."""
         system, duals = self._system, np.zeros(self._lp.shape[0])
@@ -138,8 +143,8 @@ class Barrier:
             widen(self._system, self._point, self._stepper.step)
 
     def _note(self, tolerance: float) -> None:
-        state, form, progress = self._system.state, self._form, self._progress
-        if progress.note(state, tolerance):
+        progress = self._progress
+        if progress.note(self._system.state, tolerance):
             self._best, self.error = self._point, progress.error
-            self.objective = state.primal_objective * form.objective_unit + form.constant
+            self.objective = self.objectives()[0]
             self.infeasibility = progress.infeasibility

@@ -36,6 +36,7 @@ PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 PROOF_WORK = 6  # for each entry
+STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
@@ -191,16 +192,24 @@ class InteriorStart(Start):
         lane = self.lane
         if lane.should_stop():
             return
+        first_second, first_work = lane.seconds, lane.work
         for work in barrier.iterate(tolerance):
             lane.work += work
             if barrier.steps > self._steps_seen:
                 lane.count(barrier.steps - self._steps_seen)
                 self._steps_made += barrier.steps - self._steps_seen
                 self._steps_seen = barrier.steps
+                self._log_step(barrier, (lane.seconds - first_second) / (lane.work - first_work))
                 self._try_proof(barrier.runaway_duals())
             if self.ray is not None or lane.should_stop(self._figures):
                 return
             yield
+
+    def _log_step(self, barrier: Barrier, seconds_per_work: float) -> None:
+        primal, dual = map(self.lane.as_users, barrier.objectives())
+        gap = abs(primal - dual) / (1 + abs(primal))
+        times = self.lane.seconds, seconds_per_work * self.work_to_optimum()
+        self.lane.log_progress(STEP_LINE, barrier.steps, primal, dual, gap, *times)
 
     def _finds_descent(self, barrier: Barrier) -> Steps[bool]:
         """The steps of an unbounded LP soon point along a ray, and crossover would not find it."""
