@@ -22,7 +22,7 @@ from blocklp._simplex.linked.links import choose_links
 from blocklp._simplex.linked.turns import Turns
 from blocklp._simplex.outcome import OPTIMAL, PAUSED
 from blocklp._simplex.running import all_values, current_figures, drive, run_slice
-from blocklp._simplex.state import AUTO, DUAL, DUAL_PHASE_2, PRIMAL, STARTING, new_simplex
+from blocklp._simplex.state import AUTO, DUAL, PRIMAL, STARTING, new_simplex
 from blocklp._simplex.values import prepare_pricing
 from blocklp._structure.hierarchy import SPARSE, Hierarchy
 
@@ -98,19 +98,6 @@ class Engine:
         self.simplex.value[:] = 0.0
         restart(self.simplex, False, False, True)
         self.has_basis, self.simplex.is_cold = True, False
-
-    def on_factor(self, hierarchy: Hierarchy | None, options: Options) -> Engine:
-        """Another engine on the same basis, with what the dual simplex has learnt about it."""
-        other, simplex = Engine(self.lp, hierarchy, options), self.simplex
-        other.start_from(self.arranged.outward(simplex.status))
-        other.simplex.method = DUAL if simplex.stage == DUAL_PHASE_2 else PRIMAL
-        refresh(other.simplex)
-        weights = np.ones(simplex.variable_count)
-        weights[simplex.basic] = simplex.edge_weight
-        weights = other.arranged.inward(self.arranged.outward(weights))
-        other.simplex.edge_weight[:] = weights[other.simplex.basic]
-        other.simplex.dual_devex = simplex.dual_devex
-        return other
 
     def make_ready(self) -> None:
         """Factor the basis and prepare the pricing now, so that the next run begins at once."""

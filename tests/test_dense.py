@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import blocklp
-from blocklp._dense import gram, inner, product, solved
+from blocklp._dense import inner
 
 PACKAGE = Path(blocklp.__file__).parent
 BLAS_NAMES = {"dot", "vdot", "vecdot", "matmul", "matvec", "tensordot", "linalg"}
@@ -57,20 +57,8 @@ print(len(seen))
 
 @pytest.mark.parametrize("size", [0, 1, 7, 101])
 def test_results_are_numpys(size):
-    rng = np.random.default_rng(size)
-    tall, square = rng.normal(size=(size + 5, size)), rng.normal(size=(size, size))
-    long, short = rng.random(size + 5), rng.normal(size=size)
-    assert inner(long, long) == pytest.approx(long @ long)
-    np.testing.assert_allclose(product(tall, short), tall @ short, atol=1e-11)
-    np.testing.assert_allclose(product(long, tall), long @ tall, atol=1e-11)
-    np.testing.assert_allclose(gram(tall, long), (tall.T * long) @ tall, atol=1e-11)
-    for rhs in (short, tall.T):
-        np.testing.assert_allclose(square @ solved(square, rhs), rhs, atol=1e-9)
-
-
-def test_a_zero_pivot_is_passed_over_unless_the_matrix_is_singular():
-    assert solved(np.array([[0.0, 2], [4, 0]]), np.ones(2)).tolist() == [0.25, 0.5]
-    assert not np.isfinite(solved(np.ones((2, 2)), np.arange(2.0))).any()
+    left, right = np.random.default_rng(size).normal(size=(2, size))
+    assert inner(left, right) == pytest.approx(left @ right)
 
 
 def test_no_source_names_numpys_blas():

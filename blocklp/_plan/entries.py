@@ -25,7 +25,6 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
         reserve = PlainStart(reduced, control, math.inf)  # in case the memory does not suffice
         return [_interior(reduced, hierarchy, control), reserve]
     starts: list[Start] = []
-    held: list[Start] = []
     if _suits_network(lp, hierarchy, options):
         from blocklp._starts.network.start import NetworkStart
 
@@ -33,14 +32,9 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
     if hierarchy is not None and hierarchy.block_count > 1:
         hierarchy = depth_first(hierarchy)
         starts += _by_blocks(reduced, hierarchy, control)
-        # Many like pieces give a cut each, and so need far fewer rounds than one piece.
-        if all(start.expected_work > guesses.interior_work(lp) for start in starts):
-            held = _holding(reduced, hierarchy, control)
     if options.insists_on_structure:
-        work = guesses.plain_work(lp, True) if held else 0.0
-        starts = (starts[:1] or [PlainStart(reduced, control, work, hierarchy)]) + held
+        starts = starts[:1] or [PlainStart(reduced, control, 0.0, hierarchy)]
     else:
-        starts += held
         has_specialist = any(start.expected_work < guesses.interior_work(lp) for start in starts)
         has_interior = options.method == "auto" and may_pay(lp.matrix)
         # Under long columns the interior start is the likelier winner, even over the dual by block.
@@ -88,18 +82,6 @@ def _by_blocks(reduced: Reduced, hierarchy: Hierarchy, control: Control) -> list
     if control.options.method == "dual":
         return []
     return [PlainStart(reduced, control, work, hierarchy, by_block=True)]
-
-
-def _holding(reduced: Reduced, hierarchy: Hierarchy, control: Control) -> list[Start]:
-    if not (control.options.block_start and may_pay(reduced.lp.matrix)):
-        return []
-    from blocklp._starts.blocks.held.outline import outline_of
-
-    if (outline := outline_of(reduced.lp, hierarchy)) is None:
-        return []
-    from blocklp._starts.blocks.held.start import HeldStart
-
-    return [HeldStart(reduced, control, guesses.held_work(reduced.lp, outline.link_count), outline)]
 
 
 def _interior(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> Start:

@@ -23,8 +23,6 @@ THICK_BORDER = 0.04  # linking rows of this share of all rows double the rounds'
 # own mistakes; a high one costs the time until the others have fallen behind.
 PLAIN, PLAIN_UNDER_LINKS = 350, 2000
 BLOCKS, IRREGULAR_BLOCKS = 400, 8000
-HELD, HELD_PER_LINK = 300, 200
-HELD_OVERHEAD = 5 * SLICE  # in Python, for its samples and some 50 rounds
 NETWORK = 100
 INTERIOR = 2000
 WARM = 300
@@ -45,10 +43,6 @@ def block_work(lp: Lp, cut: Cut) -> float:
         return IRREGULAR_BLOCKS * lp.size
     thickness = cut.links / (THICK_BORDER * lp.shape[0]) if cut.sign == MINUS else 0.0
     return min(BLOCKS * (1 + thickness**2), IRREGULAR_BLOCKS) * lp.size
-
-
-def held_work(lp: Lp, link_count: int) -> float:
-    return HELD_OVERHEAD + (HELD + HELD_PER_LINK * link_count) * lp.size
 
 
 def network_work(lp: Lp) -> float:

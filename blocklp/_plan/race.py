@@ -12,11 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from blocklp._control import SLICE, Control, log
 from blocklp._jit import thread_pool, work_clock
-from blocklp._plan.factors import FactorTrials
 from blocklp._plan.runner import Runner
 from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._starts.start import Start
-from blocklp._structure.hierarchy import Hierarchy
 
 TURN = 1 / 32  # of the work so far; shorter turns answer sooner, longer ones keep the cache warm
 # A rival's share of the leader's work: insurance against a wrong estimate, paid on every solve.
@@ -29,14 +27,11 @@ class Race:
     def __init__(self, control: Control) -> None:
         self.control = control
         self._runners: list[Runner] = []
-        self._trials = FactorTrials(None)
         self._leader: Runner | None = None
         self._pool: ThreadPoolExecutor | None = None
 
-    def enter(self, starts: list[Start], hierarchy: Hierarchy | None = None) -> None:
-        """`hierarchy` is one by which these starts' simplex may try to factor its basis."""
+    def enter(self, starts: list[Start]) -> None:
         self._runners += map(Runner, starts)
-        self._trials = FactorTrials(hierarchy, starts)
 
     @property
     def starts(self) -> list[Start]:
@@ -89,8 +84,7 @@ class Race:
         due = next((rival for rival in rivals if _is_due(rival)), None)
         owed = due.credit if due else 0.0
         self._use_spare_thread(leader, rivals)
-        # A trial takes time and memory, which only the leader is likely to repay.
-        leader.advance(max(SLICE, TURN * self.work), self._trials.review)
+        leader.advance(max(SLICE, TURN * self.work))
         if self._has_won(leader):
             return leader
         for rival, share in zip(rivals, shares, strict=True):
@@ -119,7 +113,7 @@ class Race:
 
         def is_wanted(start: Start) -> bool:
             has_hope = start.work_left() < HOPELESS * whole
-            return (has_hope or start.lane.work < horizon) and not self._trials.is_due(start)
+            return has_hope or start.lane.work < horizon
 
         if rival.now.work_left < math.inf:
             self._pool = self._pool or thread_pool(1, "blocklp", work_clock().join)

@@ -41,8 +41,8 @@ class Runner:
     def is_scouting(self) -> bool:
         return self._scout is not None and not self._scout.done()
 
-    def advance(self, work: float, afterwards: Callable[[Start], None] | None = None) -> None:
-        """At least one step. `afterwards` is skipped if the start is already further on."""
+    def advance(self, work: float) -> None:
+        """At least one step."""
         goal, start = self.now.work + work, self.start
         while self._take_queued():
             if self.now.work >= goal or self.now.outcome is not None:
@@ -50,10 +50,6 @@ class Runner:
         else:
             with start.lane.in_front():
                 start.advance(goal - self.now.work)
-            self.now = standing_of(start)
-        if afterwards and not self._queue and not self.is_scouting and start.outcome is None:
-            with start.lane.in_front():
-                afterwards(start)
             self.now = standing_of(start)
 
     def scout(self, pool: Executor, is_wanted: Callable[[Start], bool]) -> None:

@@ -69,7 +69,7 @@ def _run_stages(
         with control.phase("setup"):
             starts = plan(reduced, hierarchy, control)
             starts = starts if warm is None else rivals_to_basis(starts, cold_work)
-            race.enter(starts, None if options.insists_on_structure else hierarchy)
+            race.enter(starts)
         winner = race.run()
         assert winner is not None
 

@@ -124,7 +124,6 @@ class Start(ABC):
         self.engine.begin()
         self.pace = Pace(self.lane)
         with self.lane.phase("simplex"):
-            # The planner may change the engine, for one with another factor, at any yield.
             while (outcome := self.engine.run_slice(self.lane)) == PAUSED:
                 if self.lane.should_stop(self.engine.figures):
                     break

@@ -11,7 +11,7 @@ from asv_benchmarks.families import build
 from blocklp._control import SLICE, Control
 from blocklp._model import as_lp
 from blocklp._options import Options
-from blocklp._plan import factors, guesses
+from blocklp._plan import guesses
 from blocklp._plan.entries import plan
 from blocklp._plan.race import LEAST_SHARE, Race
 from blocklp._presolve.reduced import Reduced
@@ -140,17 +140,6 @@ def test_any_first_guess_ends_the_same_on_any_number_of_threads(family, favourit
     alone = blocklp.solve(model, threads=1)
     assert alone.status == "optimal" and blocklp.check(model, alone)
     assert_identical(alone, blocklp.solve(model, threads=3))
-
-
-@pytest.mark.parametrize(("gain", "changes"), [(1e9, True), (1e-9, False)])
-def test_the_factor_changes_if_a_trial_finds_it_cheaper(gain, changes, monkeypatch, caplog):
-    monkeypatch.setattr(factors, "CLEAR_GAIN", gain)
-    monkeypatch.setattr(factors, "BUDGET", 2.0)
-    model = build("network_design", 0.1)
-    with caplog.at_level(logging.INFO, "blocklp"):
-        result = blocklp.solve(model, method="dual", block_start=False)
-    assert ("going on with the" in caplog.text) == changes
-    assert result.status == "optimal" and blocklp.check(model, result)
 
 
 def test_an_unbounded_scenario_is_found_before_the_rounds_end(caplog):
