@@ -83,7 +83,7 @@ class Control:
         self.iterations += pivots
         self.stats.pivots[self._phase] = self.stats.pivots.get(self._phase, 0) + pivots
 
-    def count_round(self) -> None:
+    def count_major_iteration(self) -> None:
         self.stats.rounds += 1
 
     def note_descent(self, columns: Any, values: Any) -> None:

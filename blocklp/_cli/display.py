@@ -97,7 +97,7 @@ class LiveDisplay(Display):
 def progress_line(progress: Progress) -> str:
     parts = [f"{progress.seconds:.1f} s", progress.phase or "solving"]
     if progress.round and progress.phase != "simplex":
-        parts.append(f"round {progress.round:,}")
+        parts.append(f"major iteration {progress.round:,}")
     parts.append(f"{progress.iterations:,} pivots")
     if not math.isnan(progress.objective):
         parts.append(f"objective {progress.objective:.7g}")

@@ -36,7 +36,7 @@ def _summary(solution: Solution) -> Iterator[str]:
     if stats.end_blocks and stats.end_blocks != {"sparse": 1}:
         yield "Blocks     " + ", ".join(f"{n:,} {tag}" for tag, n in stats.end_blocks.items())
     effort = [counted(result.iterations, "pivot")]
-    effort += [counted(stats.rounds, "round")] if stats.rounds else []
+    effort += [counted(stats.rounds, "major iteration")] if stats.rounds else []
     effort += [f"{sum(stats.times.values()):.3f} s"] if stats.times else []
     yield f"Work       {', '.join(effort)}"
     yield f"Status     {result.status}"

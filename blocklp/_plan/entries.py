@@ -69,16 +69,18 @@ def _suits_network(lp: Lp, hierarchy: Hierarchy | None, options: Options) -> boo
 
 
 def _by_blocks(reduced: Reduced, hierarchy: Hierarchy, control: Control) -> list[Start]:
-    from blocklp._starts.blocks.split import best_cut
+    from blocklp._starts.blocks.partition import best_partition
 
-    cut = best_cut(hierarchy)
-    if cut is None or not guesses.is_promising(cut):
+    partition = best_partition(hierarchy)
+    if partition is None or not guesses.is_promising(partition):
         return []
-    work = guesses.block_work(reduced.lp, cut)
+    work = guesses.block_work(reduced.lp, partition)
     if control.options.block_start:
         from blocklp._starts.blocks.start import BlockStart
 
-        return [BlockStart(reduced, control, work, hierarchy, cut, guesses.is_regular(cut))]
+        return [
+            BlockStart(reduced, control, work, hierarchy, partition, guesses.is_regular(partition))
+        ]
     if control.options.method == "dual":
         return []
     return [PlainStart(reduced, control, work, hierarchy, by_block=True)]

@@ -12,12 +12,12 @@ from blocklp._lp import Lp
 from blocklp._structure.hierarchy import MINUS
 
 if TYPE_CHECKING:
-    from blocklp._starts.blocks.split import Cut
+    from blocklp._starts.blocks.partition import Partition
 
-MOST_LINKS_PER_PIECE = 64  # with more, a few cuts a round say too little about the prices
-LARGEST_SHARE = 0.6  # of the model, in one piece or in the master; a larger one is no easier
-MANY_PIECES = 20  # fewer like pieces give the master too little to average over
-THICK_BORDER = 0.04  # linking rows of this share of all rows double the rounds' work
+MOST_LINKS_PER_SUBPROBLEM = 64  # with more, one cut from each says too little about the prices
+LARGEST_SHARE = 0.6  # of the model, in one subproblem or in the master; a larger one is no easier
+MANY_SUBPROBLEMS = 20  # fewer like subproblems give the master too little to average over
+THICK_BORDER = 0.04  # linking rows of this share of all rows double the work
 
 # Typical work for each row, column and nonzero. A low guess puts a start first and so costs its
 # own mistakes; a high one costs the time until the others have fallen behind.
@@ -29,19 +29,21 @@ WARM = 300
 DOUBT = 4  # less would drop a good basis for a guess; more would hold on to a useless one
 
 
-def is_promising(cut: Cut) -> bool:
-    is_light = cut.sign != MINUS or cut.links <= MOST_LINKS_PER_PIECE * cut.count
-    return is_light and cut.largest_share <= LARGEST_SHARE
+def is_promising(partition: Partition) -> bool:
+    is_light = (
+        partition.sign != MINUS or partition.links <= MOST_LINKS_PER_SUBPROBLEM * partition.count
+    )
+    return is_light and partition.largest_share <= LARGEST_SHARE
 
 
-def is_regular(cut: Cut) -> bool:
-    return cut.is_regular and cut.count >= MANY_PIECES
+def is_regular(partition: Partition) -> bool:
+    return partition.is_regular and partition.count >= MANY_SUBPROBLEMS
 
 
-def block_work(lp: Lp, cut: Cut) -> float:
-    if not is_regular(cut):
+def block_work(lp: Lp, partition: Partition) -> float:
+    if not is_regular(partition):
         return IRREGULAR_BLOCKS * lp.size
-    thickness = cut.links / (THICK_BORDER * lp.shape[0]) if cut.sign == MINUS else 0.0
+    thickness = partition.links / (THICK_BORDER * lp.shape[0]) if partition.sign == MINUS else 0.0
     return min(BLOCKS * (1 + thickness**2), IRREGULAR_BLOCKS) * lp.size
 
 

@@ -20,7 +20,7 @@ class Lane(Control):
     def __init__(self, control: Control) -> None:
         self._control, self.is_in_front = control, False
         super().__init__(control.options)
-        self.is_recalled, self.rounds = False, 0
+        self.is_recalled, self.major_iterations = False, 0
         self.constant = 0.0  # what presolve took out of the objective, for progress reports
 
     @contextmanager
@@ -56,9 +56,9 @@ class Lane(Control):
         if self.is_in_front:
             self.report(self.take_counts())
 
-    def count_round(self) -> None:
-        super().count_round()
-        self.rounds += 1
+    def count_major_iteration(self) -> None:
+        super().count_major_iteration()
+        self.major_iterations += 1
         if self.is_in_front:
             self.report(self.take_counts())
 

@@ -215,5 +215,5 @@ def test_progress_lines_thin_out(capsys):
     for tenth in range(36_000):
         display.progress(blocklp.Progress("blocks", 1234, 7, -5.5, np.nan, tenth / 10))
     lines = capsys.readouterr().err.splitlines()
-    assert lines[0] == "1.0 s  blocks  round 7  1,234 pivots  objective -5.5"
+    assert lines[0] == "1.0 s  blocks  major iteration 7  1,234 pivots  objective -5.5"
     assert 30 < len(lines) < 100

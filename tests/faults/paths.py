@@ -125,7 +125,7 @@ PATHS = {
     "T/R": Solve("nested", "simplex", structure="given", block_start=False),
     "T/R with gains": Solve("gains", "simplex", structure="given", block_start=False),
     "narrow blocks": Solve("narrow", "blocks", structure="given"),
-    "network pieces": Solve("commodities", "blocks", structure="given", threads=1),
+    "network subproblems": Solve("commodities", "blocks", structure="given", threads=1),
     "linking rows, threads": Solve("plants", "blocks", structure="given", threads=2),
     "linking columns, threads": Solve("scenarios", "blocks", structure="given", threads=2),
     "interior and crossover": Solve("few plants", "crossover", method="interior", threads=2),

@@ -68,7 +68,7 @@ def words_of(script, *arguments):
     return done.stdout.split()
 
 
-def test_ctrl_c_while_a_half_built_piece_waits_for_a_compile():
+def test_ctrl_c_while_a_half_built_subproblem_waits_for_a_compile():
     blocklp.solve(model_named("commodities"), structure="given")  # fills the cache
     assert words_of(CTRL_C) == ["interrupted", "optimal"]
 

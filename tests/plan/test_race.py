@@ -71,19 +71,19 @@ def test_only_the_winner_keeps_its_engine():
     assert race.run().engine is not None and race.starts[1].engine is None
 
 
-def test_dear_rounds_with_a_wide_gap_foresee_more_work():
+def test_dear_major_iterations_with_a_wide_gap_foresee_more_work():
     model = build("multicommodity", 0.1)
     lp, control = as_lp(model), Control(Options())
     start = plan(Reduced(lp, lp, None), given_hierarchy(model, "given"), control)[0]
     region, left = Region(np.zeros(1), 1.0, 1.0), []
     for _ in range(12):
         start.lane.work += 10**9
-        start.lane.count_round()
-        start._note_round(region)
+        start.lane.count_major_iteration()
+        start._note_major(region)
     for gap in 1.0, 1e-2, 1e-5:
         region.note_gap(gap)
         start.lane.work += 2 * 10**9
-        start._note_round(region)
+        start._note_major(region)
         left.append(start.work_left())
     assert left[0] > start.lane.work / 1.2 > left[2]
 
@@ -142,7 +142,7 @@ def test_any_first_guess_ends_the_same_on_any_number_of_threads(family, favourit
     assert_identical(alone, blocklp.solve(model, threads=3))
 
 
-def test_an_unbounded_scenario_is_found_before_the_rounds_end(caplog):
+def test_an_unbounded_scenario_is_found_before_benders_ends(caplog):
     model = build("network_design", 0.2)
     solver = blocklp.Solver(model, structure="given")
     solver.add_columns([-1, 0], np.outer(np.arange(model.shape[0]) == model.shape[0] - 1, [1, -1]))

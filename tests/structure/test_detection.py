@@ -10,7 +10,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._plan.payoff import pays
 from blocklp._presolve.reduced import reduce
-from blocklp._starts.blocks.split import best_cut
+from blocklp._starts.blocks.partition import best_partition
 from blocklp._structure.detection import detect
 from blocklp._structure.hierarchy import MINUS, PLUS, UNTAGGED
 from blocklp._structure.structure import resolve
@@ -102,7 +102,7 @@ def assert_long_lines_over_a_chain(hierarchy, rows, columns):
     assert hierarchy.col_counts[: top + 1].tolist() == [0] * top + [columns]
     assert hierarchy.is_end.sum() >= 10
     assert sum(links(hierarchy)) - rows - columns <= 0.05 * len(hierarchy.row_home)
-    assert best_cut(hierarchy) is None
+    assert best_partition(hierarchy) is None
 
 
 @pytest.mark.parametrize("has_cap", [False, True])
@@ -126,8 +126,10 @@ def test_each_scenario_keeps_its_chain_whole():
     model = expansion(400, 1)
     is_long = np.diff(model.A.indptr) > 20
     scenarios = sp.block_diag([model.A[:, ~is_long]] * 8)
-    cut = best_cut(found_in(sp.hstack([scenarios, sp.vstack([model.A[:, is_long]] * 8)])))
-    assert (cut.sign, cut.count, cut.links) == (PLUS, 8, 5)
+    partition = best_partition(
+        found_in(sp.hstack([scenarios, sp.vstack([model.A[:, is_long]] * 8)]))
+    )
+    assert (partition.sign, partition.count, partition.links) == (PLUS, 8, 5)
 
 
 @pytest.mark.parametrize("scenarios", [20, 60])

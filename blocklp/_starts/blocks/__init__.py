@@ -1,1 +1,1 @@
-"""The block start: most pivots are made inside small pieces, and their bases are joined."""
+"""The block start: most pivots are made in small subproblems, whose bases are then joined."""

@@ -1,1 +1,1 @@
-"""Moving the estimate from round to round."""
+"""The master, which chooses the trial point of each major iteration."""

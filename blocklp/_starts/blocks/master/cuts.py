@@ -1,4 +1,4 @@
-"""The pool of cuts, by groups of pieces, from which each round's master LP is built."""
+"""The pool of cuts, by groups of subproblems, from which each master LP is built."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import math
 from blocklp._jit import Flags, Floats, Ints, Struct, floats, inline, ints, kernel, new
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._sparse import Matrix, Vector, accumulate, clear, dot, grown_floats, grown_ints
-from blocklp._starts.blocks.pieces.data import PieceArrays
+from blocklp._starts.blocks.subproblems.data import SubproblemArrays
 
-WALL = -1  # the group of a wall, which needs no convexity row
+FEASIBILITY = -1  # the group of the feasibility cuts, which need no convexity row
 
 
 class Cuts(Struct):
@@ -17,12 +17,14 @@ class Cuts(Struct):
     height: Floats
     group: Ints
     status: Ints  # in the last master
-    weight: Floats  # likewise; for a new wall, the factor by which it was scaled
+    weight: Floats  # likewise; for a new feasibility cut, the factor by which it was scaled
     idle: Ints  # masters in a row in which it was nonbasic
-    origin: Ints  # the round that made a cut, or the piece, and later the proof, behind a wall
-    current_round: int
-    group_start: Ints  # the first piece of each group
-    lowest: Floats  # by group: the least of its cuts at the estimate
+    # Of an optimality cut, its major iteration. Of a feasibility cut, its subproblem, and later its
+    # proof.
+    origin: Ints
+    current_major: int
+    group_start: Ints  # the first subproblem of each group
+    lowest: Floats  # by group: the least of its cuts at the trial point
     sum: Vector
 
 
@@ -34,8 +36,8 @@ def prepare_cuts(cuts: Cuts, link_count: int) -> None:
 
 
 @inline
-def level(cuts: Cuts, cut: int, estimate: Floats) -> float:
-    return cuts.height[cut] - dot(cuts.slopes, cut, estimate)
+def cut_value(cuts: Cuts, cut: int, point: Floats) -> float:
+    return cuts.height[cut] - dot(cuts.slopes, cut, point)
 
 
 @kernel
@@ -62,7 +64,7 @@ def _add(cuts: Cuts, group: int, origin: int, height: float, scale: float) -> No
 
 
 @kernel
-def _sum_slopes(cuts: Cuts, arrays: PieceArrays, slope: Floats, first: int, end: int) -> None:
+def _sum_slopes(cuts: Cuts, arrays: SubproblemArrays, slope: Floats, first: int, end: int) -> None:
     clear(cuts.sum)
     for at in range(arrays.first_link[first], arrays.first_link[end]):
         if slope[at] != 0.0:
@@ -71,61 +73,66 @@ def _sum_slopes(cuts: Cuts, arrays: PieceArrays, slope: Floats, first: int, end:
 
 @kernel
 def add_cuts(
-    cuts: Cuts, arrays: PieceArrays, height: Floats, slope: Floats, estimate: Floats
+    cuts: Cuts, arrays: SubproblemArrays, height: Floats, slope: Floats, point: Floats
 ) -> float:
-    """Add each group's cut if it is news. Returns by how much the pool overrated the estimate."""
+    """Add each group's cut if it is news. Returns by how much the pool overrated the point."""
     cuts.lowest.fill(math.inf)
     for cut in range(cuts.slopes.line_count):
-        if cuts.group[cut] != WALL:
+        if cuts.group[cut] != FEASIBILITY:
             group = cuts.group[cut]
-            cuts.lowest[group] = min(cuts.lowest[group], level(cuts, cut, estimate))
+            cuts.lowest[group] = min(cuts.lowest[group], cut_value(cuts, cut, point))
     overrated = 0.0
     for group in range(len(cuts.lowest)):
         first, end = cuts.group_start[group], cuts.group_start[group + 1]
         _sum_slopes(cuts, arrays, slope, first, end)
         total = 0.0
-        for piece in range(first, end):
-            total += height[piece]
+        for subproblem in range(first, end):
+            total += height[subproblem]
         value, size = total, abs(total)
         for link in cuts.sum.index[: cuts.sum.count]:
-            value -= cuts.sum.value[link] * estimate[link]
-            size += abs(cuts.sum.value[link] * estimate[link])
+            value -= cuts.sum.value[link] * point[link]
+            size += abs(cuts.sum.value[link] * point[link])
         if cuts.lowest[group] - value > 1e-12 * size:
             overrated += cuts.lowest[group] - value
-            _add(cuts, group, cuts.current_round, total, 1.0)
+            _add(cuts, group, cuts.current_major, total, 1.0)
     return overrated
 
 
 @kernel
-def add_walls(
-    cuts: Cuts, arrays: PieceArrays, walled: Flags, height: Floats, slope: Floats, estimate: Floats
+def add_feasibility_cuts(
+    cuts: Cuts,
+    arrays: SubproblemArrays,
+    cut_off: Flags,
+    height: Floats,
+    slope: Floats,
+    point: Floats,
 ) -> None:
-    """Add the wall that cuts deepest in each group."""
+    """Add the deepest feasibility cut of each group."""
     for group in range(len(cuts.lowest)):
         best, best_depth, best_scale = -1, -math.inf, 1.0
-        for piece in range(cuts.group_start[group], cuts.group_start[group + 1]):
-            if walled[piece]:
-                depth, largest = -height[piece], 0.0
-                for at in range(arrays.first_link[piece], arrays.first_link[piece + 1]):
-                    depth += slope[at] * estimate[arrays.link[at]]
+        for subproblem in range(cuts.group_start[group], cuts.group_start[group + 1]):
+            if cut_off[subproblem]:
+                depth, largest = -height[subproblem], 0.0
+                for at in range(arrays.first_link[subproblem], arrays.first_link[subproblem + 1]):
+                    depth += slope[at] * point[arrays.link[at]]
                     largest = max(largest, abs(slope[at]))
                 scale = 1.0 / largest if largest > 1e-11 else 1.0
                 if depth * scale > best_depth:
-                    best, best_depth, best_scale = piece, depth * scale, scale
+                    best, best_depth, best_scale = subproblem, depth * scale, scale
         if best >= 0:
             _sum_slopes(cuts, arrays, slope, best, best + 1)
-            _add(cuts, WALL, best, height[best], best_scale)
+            _add(cuts, FEASIBILITY, best, height[best], best_scale)
             cuts.weight[cuts.slopes.line_count - 1] = best_scale
 
 
 @kernel
 def drop_idle(cuts: Cuts, patience: int) -> None:
-    """Forget the cuts that the master has long had no use for. Walls are kept longer."""
+    """Forget the cuts that the master has long had no use for. Feasibility cuts last longer."""
     slopes, kept, used = cuts.slopes, 0, 0
     for cut in range(slopes.line_count):
         start, end = slopes.start[cut], slopes.start[cut + 1]
         idle = 0 if cuts.status[cut] == BASIC else cuts.idle[cut] + 1
-        if idle > (4 * patience if cuts.group[cut] == WALL else patience):
+        if idle > (4 * patience if cuts.group[cut] == FEASIBILITY else patience):
             continue
         slopes.start[kept] = used
         for at in range(start, end):

@@ -1,4 +1,4 @@
-"""The master LP of one round, in Dantzig-Wolfe's form: cuts are columns, the estimate is the duals.
+"""The master LP in Dantzig-Wolfe's form: cuts are its columns, and the trial point its duals.
 
 It has a row for each link and each group. Its variables are, in order: the fixed columns, two
 columns for each link that hold its dual inside the trust region, the cuts, and the logicals.
@@ -18,11 +18,11 @@ from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.state import Simplex, new_simplex
 from blocklp._simplex.values import write_values
 from blocklp._sparse import Matrix, accumulate, add_line, clear, dot, new_matrix
-from blocklp._starts.blocks.master.cuts import WALL, Cuts, level
+from blocklp._starts.blocks.master.cuts import FEASIBILITY, Cuts, cut_value
 
 
 class Master(Struct):
-    """What lasts from round to round."""
+    """What lasts from one major iteration to the next."""
 
     cuts: Cuts
     fixed: Matrix
@@ -32,31 +32,31 @@ class Master(Struct):
     row_lower: Floats
     row_upper: Floats
     centre: Floats
-    step_down: Floats  # how far the estimate may fall below the centre; not positive
+    step_down: Floats  # how far the trial point may fall below the centre; not positive
     step_up: Floats
     has_basis: bool  # whether the statuses come from an earlier LP that was solved
     status: Flags  # of the fixed columns, the region's columns and the links' logicals
 
 
-class Round(Struct):
-    """One round's LP, which owns its memory, and its solution."""
+class MasterLp(Struct):
+    """One major iteration's LP, which owns its memory, and its solution."""
 
     simplex: Simplex
     key: Ints  # by group
     variable_of: Ints  # by cut
     constant: float
     values: Floats
-    bound: float  # the pool's value at the new estimate
+    bound: float  # the pool's value at the new trial point
 
 
 @kernel
-def _choose_keys(lp: Round, master: Master) -> None:
+def _choose_keys(lp: MasterLp, master: Master) -> None:
     cuts = master.cuts
     lp.key, merit = ints(lp, len(cuts.lowest)), floats(lp, len(cuts.lowest))
     merit.fill(-math.inf)
     for cut in range(cuts.slopes.line_count):
         group, weight = cuts.group[cut], cuts.weight[cut] + (cuts.status[cut] == BASIC)
-        if group != WALL and weight > merit[group]:
+        if group != FEASIBILITY and weight > merit[group]:
             lp.key[group], merit[group] = cut, weight
 
 
@@ -74,12 +74,12 @@ def _end_column(columns: Matrix) -> None:
 
 
 @kernel
-def _build_columns(lp: Round, master: Master) -> Matrix:
+def _build_columns(lp: MasterLp, master: Master) -> Matrix:
     cuts, fixed, slopes = master.cuts, master.fixed, master.cuts.slopes
     links, groups = len(master.centre), len(lp.key)
     entries = fixed.start[fixed.line_count] + 3 * links + groups + slopes.start[slopes.line_count]
     for group in cuts.group[: slopes.line_count]:
-        if group != WALL:
+        if group != FEASIBILITY:
             entries += 1 + slopes.start[lp.key[group] + 1] - slopes.start[lp.key[group]]
     columns = new_matrix(lp, fixed.line_count + 3 * links + slopes.line_count + 1, 0, entries)
     columns.line_count, columns.width = 0, links + groups
@@ -92,10 +92,13 @@ def _build_columns(lp: Round, master: Master) -> Matrix:
         _end_column(columns)
     lp.variable_of = ints(lp, slopes.line_count)
     for cut in range(slopes.line_count):
-        if cuts.group[cut] == WALL or lp.key[cuts.group[cut]] != cut:
+        if cuts.group[cut] == FEASIBILITY or lp.key[cuts.group[cut]] != cut:
             lp.variable_of[cut] = columns.line_count
             _push_cut(
-                columns, cuts, cut, cut if cuts.group[cut] == WALL else lp.key[cuts.group[cut]]
+                columns,
+                cuts,
+                cut,
+                cut if cuts.group[cut] == FEASIBILITY else lp.key[cuts.group[cut]],
             )
     for i in range(links + groups):
         if i >= links:
@@ -127,8 +130,8 @@ def _push_cut(columns: Matrix, cuts: Cuts, cut: int, key: int) -> None:
 
 
 @kernel
-def build_round(lp: Round, master: Master) -> None:
-    """Make the LP, on the last round's basis."""
+def build_lp(lp: MasterLp, master: Master) -> None:
+    """Make the LP, on the basis of the last one."""
     _choose_keys(lp, master)
     columns = _build_columns(lp, master)
     s = lp.simplex = new_simplex(lp, columns, new_factor(lp, columns, False))
@@ -152,17 +155,17 @@ def build_round(lp: Round, master: Master) -> None:
         s.true_lower[n + i] = master.row_lower[i] - by_keys[i]
         s.true_upper[n + i] = master.row_upper[i] - by_keys[i]
     for group, key in enumerate(lp.key):
-        cuts.lowest[group] = level(cuts, key, centre)
+        cuts.lowest[group] = cut_value(cuts, key, centre)
         s.true_lower[n + links + group] = -1.0
     for cut, variable in enumerate(lp.variable_of):
         if variable < n:
-            above = 0.0 if cuts.group[cut] == WALL else cuts.lowest[cuts.group[cut]]
-            s.true_cost[variable] = level(cuts, cut, centre) - above
+            above = 0.0 if cuts.group[cut] == FEASIBILITY else cuts.lowest[cuts.group[cut]]
+            s.true_cost[variable] = cut_value(cuts, cut, centre) - above
             s.status[variable] = cuts.status[cut] if master.has_basis else AT_LOWER
 
 
 @kernel
-def read_round(lp: Round, master: Master) -> None:
+def read_lp(lp: MasterLp, master: Master) -> None:
     """Keep the basis and the cuts' weights, and work out the bound."""
     s, cuts, links = lp.simplex, master.cuts, len(master.centre)
     lp.values = floats(lp, s.variable_count)

@@ -1,8 +1,9 @@
-"""The early master: the cuts' best estimate, less a quadratic charge for leaving the centre.
+"""The bundle method's master: the cuts, less a quadratic charge for leaving the centre.
 
-An LP master jumps between corners of its trust region, and each jump costs the pieces thousands of
-pivots. This one moves smoothly, and a rough solution will do. Its dual is solved by coordinate
-descent: weight passes from a group's worst cut to its best, and the estimate follows at once.
+An LP master jumps between corners of its trust region, and each jump costs the subproblems
+thousands of pivots. This one moves smoothly, and a rough solution will do. Its dual is solved by
+coordinate descent: weight passes from a group's worst cut to its best, and the trial point follows
+at once.
 """
 
 from __future__ import annotations
@@ -12,17 +13,17 @@ import math
 from blocklp._jit import Floats, Ints, Struct, floats, inline, ints, kernel
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._sparse import Matrix, accumulate, add_line, clear, dot
-from blocklp._starts.blocks.master.cuts import level
+from blocklp._starts.blocks.master.cuts import cut_value
 from blocklp._starts.blocks.master.lp import Master
 
 
 class Proximal(Struct):
     master: Master
-    lowest: Floats  # bounds on the estimate
+    lowest: Floats  # bounds on the trial point
     highest: Floats
-    reach: float  # the step for one unit of imbalance
+    step_size: float  # the step for one unit of imbalance
     load: Floats  # by link: the weighted sum of the slopes
-    estimate: Floats
+    point: Floats
     fixed_value: Floats
     first: Ints  # by group, and by cut: chains of a group's cuts
     following: Ints
@@ -31,36 +32,37 @@ class Proximal(Struct):
 
 @inline
 def _respond(p: Proximal, link: int, load: float) -> float:
-    """The estimate that balances a link's load."""
-    master, reach = p.master, p.reach
-    free = master.centre[link] - reach * load
+    """The trial point that balances a link's load."""
+    master, step_size = p.master, p.step_size
+    free = master.centre[link] - step_size * load
     moved = max(
-        free + reach * master.row_lower[link], min(0.0, free + reach * master.row_upper[link])
+        free + step_size * master.row_lower[link],
+        min(0.0, free + step_size * master.row_upper[link]),
     )
     return min(max(moved, p.lowest[link]), p.highest[link])
 
 
 @kernel
 def _line_search(p: Proximal, gain: float, room: float) -> float:
-    """Move along the slope in `cuts.sum`, whose level falls short by `gain`. Returns the step."""
+    """Move along the slope in `cuts.sum`, whose cut falls short by `gain`. Returns the step."""
     direction = p.master.cuts.sum
     links = direction.index[: direction.count]
     curvature = 0.0
     for link in links:
-        at_rest = (p.estimate[link] == p.lowest[link]) | (p.estimate[link] == p.highest[link])
-        curvature += 0.0 if at_rest else p.reach * direction.value[link] ** 2
+        at_rest = (p.point[link] == p.lowest[link]) | (p.point[link] == p.highest[link])
+        curvature += 0.0 if at_rest else p.step_size * direction.value[link] ** 2
     step = min(room, gain / curvature) if curvature > 0.0 else room
     step = min(step, 1e30)
-    # Links that wake on the way add curvature, so the step may have to be cut back.
+    # Links that wake on the way add curvature, so the step may have to be shortened.
     rise = 0.0
     for link in links:
         moved = _respond(p, link, p.load[link] + step * direction.value[link])
-        rise += direction.value[link] * (p.estimate[link] - moved)
+        rise += direction.value[link] * (p.point[link] - moved)
     if rise > 1.2 * gain:
         step *= gain / rise
     for link in links:
         p.load[link] += step * direction.value[link]
-        p.estimate[link] = _respond(p, link, p.load[link])
+        p.point[link] = _respond(p, link, p.load[link])
     p.work += 12 * len(links) + 30
     return step
 
@@ -79,7 +81,7 @@ def _improve_group(p: Proximal, group: int, least_gain: float) -> float:
         return 0.0
     best, worst, least, most, mean = cut, cut, math.inf, -math.inf, 0.0
     while cut >= 0:
-        value = level(cuts, cut, p.estimate)
+        value = cut_value(cuts, cut, p.point)
         mean += cuts.weight[cut] * value
         if value < least:
             best, least = cut, value
@@ -112,7 +114,7 @@ def _drop_cancelled(p: Proximal) -> None:
 @kernel
 def _improve_fixed(p: Proximal, j: int) -> float:
     master, value = p.master, p.fixed_value[j]
-    price = master.fixed_cost[j] - dot(master.fixed, j, p.estimate)
+    price = master.fixed_cost[j] - dot(master.fixed, j, p.point)
     sign = -1.0 if price > 0.0 else 1.0
     room = value - master.fixed_lower[j] if price > 0.0 else master.fixed_upper[j] - value
     p.work += 4 + master.fixed.start[j + 1] - master.fixed.start[j]
@@ -127,7 +129,7 @@ def _improve_fixed(p: Proximal, j: int) -> float:
 
 @kernel
 def begin_sweeps(p: Proximal) -> None:
-    """Chain the cuts by group, and balance the estimate with the weights that they have."""
+    """Chain the cuts by group, and balance the trial point with the weights that they have."""
     master, cuts = p.master, p.master.cuts
     if len(p.first) == 0:
         p.first, p.load = ints(p, len(cuts.lowest)), floats(p, len(master.centre))
@@ -143,7 +145,7 @@ def begin_sweeps(p: Proximal) -> None:
     for j, value in enumerate(p.fixed_value):
         add_line(master.fixed, j, value, p.load)
     for link in range(len(p.load)):
-        p.estimate[link] = _respond(p, link, p.load[link])
+        p.point[link] = _respond(p, link, p.load[link])
 
 
 @kernel
@@ -161,25 +163,25 @@ def sweep(p: Proximal, last_gap: float) -> float:
 
 
 @kernel
-def cuts_value(p: Proximal, estimate: Floats) -> float:
-    """What the cuts make of an estimate."""
+def pool_value(p: Proximal, point: Floats) -> float:
+    """What the cuts make of a trial point."""
     total = 0.0
     for cut in p.first:
         least = math.inf
         while cut >= 0:
-            least = min(least, level(p.master.cuts, cut, estimate))
+            least = min(least, cut_value(p.master.cuts, cut, point))
             cut = p.following[cut]
         total += least
     return total
 
 
 @kernel
-def own_value(p: Proximal, estimate: Floats) -> float:
+def own_value(p: Proximal, point: Floats) -> float:
     """What the master's bounds and columns add to that, with the columns held at their values."""
     master, total = p.master, 0.0
     for j, value in enumerate(p.fixed_value):
-        total += value * (master.fixed_cost[j] - dot(master.fixed, j, estimate))
-    for link, price in enumerate(estimate):
+        total += value * (master.fixed_cost[j] - dot(master.fixed, j, point))
+    for link, price in enumerate(point):
         bound = master.row_lower[link] if price > 0.0 else master.row_upper[link]
         total += price * bound if price != 0.0 else 0.0
     return total

@@ -1,1 +1,1 @@
-"""Who solves the pieces in a round: this thread, a pool of threads, or a cluster."""
+"""Who solves the subproblems: this thread, a pool of threads, or a cluster."""

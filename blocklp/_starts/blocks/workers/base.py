@@ -1,7 +1,7 @@
-"""What the rounds ask of their workers.
+"""What the master asks of its workers.
 
-A piece's answer depends only on the estimates that it has seen, never on who solves it or beside
-which others, so the result is the same whoever the workers are.
+A subproblem's answer depends only on the trial points that it has seen, never on who solves it or
+beside which others, so the result is the same whoever the workers are.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import PAUSED
-from blocklp._starts.blocks.pieces.batch import Answers, BatchData, Question
+from blocklp._starts.blocks.subproblems.batch import Answers, BatchData, Question
 
-# What a round costs beside its pivots: in Python, and for each entry of the pieces.
-ROUND_WORK, VISIT_WORK = 400_000, 12
+# What a major iteration costs beside its pivots: in Python, and for each entry of the subproblems.
+MAJOR_ITERATION_WORK, ENTRY_WORK = 400_000, 12
 
 
 class Workers:
@@ -24,25 +24,25 @@ class Workers:
         self.control = control
         self.size = sum(len(part.fields["index"]) for part in data)
         self.last: Answers | None = None
-        self.after_round: Callable[[], None] | None = None
+        self.after_major: Callable[[], None] | None = None
 
     def solve(
-        self, estimate: NDArray[np.float64], rewind: NDArray[np.int32] | None = None
+        self, point: NDArray[np.float64], rewind: NDArray[np.int32] | None = None
     ) -> Steps[Answers | None]:
-        """One round. None if the solve was told to stop first."""
-        answers = yield from self.answer_in_full(Question(estimate, rewind))
+        """One major iteration. None if the solve was told to stop first."""
+        answers = yield from self.answer_in_full(Question(point, rewind))
         if answers is not None:
-            self.control.count_round()
+            self.control.count_major_iteration()
             self.last = answers
-            if self.after_round is not None:
-                self.after_round()
+            if self.after_major is not None:
+                self.after_major()
             yield
         return answers
 
     def answer_in_full(self, question: Question) -> Steps[Answers | None]:
-        """Ask again, with more effort, until no piece pauses. In between, others may have a turn.
+        """Ask again, with more effort, until no subproblem pauses. Others may run in between.
 
-        Each piece has its own allowance, so the pauses do not depend on who solves it.
+        Each subproblem has its own allowance, so the pauses do not depend on who solves it.
         """
         work = 0
         while True:
@@ -53,18 +53,18 @@ class Workers:
                 return None
             answers = Answers.joined(done)
             work += answers.work
-            self.control.work += answers.work + ROUND_WORK + VISIT_WORK * self.size
+            self.control.work += answers.work + MAJOR_ITERATION_WORK + ENTRY_WORK * self.size
             if len(answers.descent_columns):
                 self.control.note_descent(answers.descent_columns, answers.descent_values)
                 yield
             if not (answers.outcome == PAUSED).any():
                 return answers._replace(work=work)
-            question = Question(question.estimate, effort=2 * question.effort)
+            question = Question(question.point, effort=2 * question.effort)
             yield
 
     def answer(self, question: Question) -> list[Answers | None]:
         raise NotImplementedError
 
     def finish(self) -> NDArray[np.int8]:
-        """Stop work, and return the pieces' statuses."""
+        """Stop work, and return the subproblems' statuses."""
         raise NotImplementedError

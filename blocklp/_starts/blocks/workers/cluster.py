@@ -1,4 +1,4 @@
-"""The rounds on a Dask cluster.
+"""Solving the subproblems on a Dask cluster.
 
 Each batch's data goes to a worker once, and its bases and factors stay there. A task carries only
 the questions so far, so that a batch lost with its worker can be replayed elsewhere, to the same
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from blocklp._control import POLL_SECONDS, Control
 from blocklp._dask import MOST_LOSSES, send, too_many_losses
-from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
+from blocklp._starts.blocks.subproblems.batch import Answers, Batch, BatchData, Question
 from blocklp._starts.blocks.workers.base import Workers
 
 ROLL_CALL_POLLS = 20  # between asking the scheduler whether a silent worker is still there
@@ -64,19 +64,19 @@ class ClusterWorkers(Workers):
         self._residents: list[Any] = [None] * len(data)
         self._homes = [""] * len(data)
         self._questions: list[Question] = []
-        self._in_round = False
+        self._in_major = False
 
     def answer(self, question: Question) -> list[Answers | None]:
         self._questions = [*self._questions, question]
-        self._in_round = True
+        self._in_major = True
         parts = self._on_every_batch(_answer)
-        self._in_round = any(part is None for part in parts)
+        self._in_major = any(part is None for part in parts)
         self.control.count(sum(part.iterations for part in parts if part is not None))
         return parts
 
     def finish(self) -> NDArray[np.int8]:
-        """A round that was cut short is not waited for, so its bases are lost."""
-        parts = [None] * len(self._data) if self._in_round else self._on_every_batch(_statuses)
+        """A major iteration that was interrupted is not waited for, so its bases are lost."""
+        parts = [None] * len(self._data) if self._in_major else self._on_every_batch(_statuses)
         self._residents = []
         return np.concatenate(
             [

@@ -1,4 +1,4 @@
-"""The rounds in this thread, or on a pool of threads."""
+"""Solving the subproblems in this thread, or on a pool of threads."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from blocklp._control import POLL_SECONDS, UNLIMITED, Control, Stopped
 from blocklp._jit import listening, thread_pool, work_clock
-from blocklp._starts.blocks.pieces.batch import Answers, Batch, BatchData, Question
+from blocklp._starts.blocks.subproblems.batch import Answers, Batch, BatchData, Question
 from blocklp._starts.blocks.workers.base import Workers
 
 
@@ -28,7 +28,7 @@ class LocalWorkers(Workers):
         waiting = True
         while waiting:
             waiting = bool(wait(futures, POLL_SECONDS).not_done)
-            made = sum(batch.pieces.iterations for batch in self._batches) - self._counted
+            made = sum(batch.subproblems.iterations for batch in self._batches) - self._counted
             self._counted += made
             self.control.count(made)
             if waiting:

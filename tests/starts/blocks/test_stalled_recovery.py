@@ -1,11 +1,11 @@
-"""Where the primal stalls at the rounds' linking values, the dual takes over in boxes."""
+"""Where the primal stalls at Benders's linking values, the dual takes over in boxes."""
 
 import logging
 
 import pytest
 
 import blocklp
-from blocklp._starts.blocks.handover import joining
+from blocklp._starts.blocks.recovery import joining
 from tests.random_lps import highs_solve
 from tests.simplex.test_simplex import assert_agrees
 from tests.starts.blocks.test_block_start import random_block_lp

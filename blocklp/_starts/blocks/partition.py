@@ -1,4 +1,4 @@
-"""Cutting a hierarchy into a master and pieces that only the master ties together."""
+"""Partitioning a hierarchy into a master and subproblems that only the master ties together."""
 
 from __future__ import annotations
 
@@ -13,62 +13,69 @@ from blocklp._sparse import Matrix
 from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, Hierarchy
 
 MASTER, RELAXED = -1, -2
-SMALLEST_PIECE, MOST_PIECES = 48, 4096  # smaller subtrees are bundled, to bound the overhead
-NARROW_PIECES = 32
-SMALL_SCENARIO = 2000  # variables; a tree is cut ever deeper until its subtrees are this small
+SMALLEST_SUBPROBLEM, MOST_SUBPROBLEMS = (
+    48,
+    4096,
+)  # smaller subtrees are bundled, to bound the overhead
+NARROW_SUBPROBLEMS = 32
+SMALL_SCENARIO = 2000  # variables; a tree is opened ever deeper until its subtrees are this small
 LARGEST_DEEP_MASTER = 4000  # columns; or until the part above them is this large
 SEAM_SIDES = 4  # columns without rows, over up to this many blocks, are a seam and not a stage
 
 
 @dataclass(frozen=True)
 class Split:
-    """Pieces are tied by the master's rows (MINUS) or by its columns (PLUS)."""
+    """A partition of the variables. The master's rows (MINUS) or columns (PLUS) are the links."""
 
     sign: int
-    piece_of: NDArray[np.int32]  # by variable; or MASTER; or RELAXED, for a row left out
-    sizes: NDArray[np.int64]  # variables in each piece
+    subproblem_of: NDArray[np.int32]  # by variable; or MASTER; or RELAXED, for a row left out
+    sizes: NDArray[np.int64]  # variables in each subproblem
 
     @property
-    def piece_count(self) -> int:
+    def subproblem_count(self) -> int:
         return len(self.sizes)
 
 
 @dataclass(frozen=True)
-class Cut:
-    """A split by blocks, before rows and columns are placed."""
+class Partition:
+    """A partition of the blocks, before rows and columns are assigned."""
 
     sign: int
-    piece: NDArray[np.int32]  # by block; or MASTER
+    subproblem: NDArray[np.int32]  # by block; or MASTER
     relaxed: NDArray[np.bool_]  # the blocks whose rows are left out
     parts: NDArray[np.int64]  # by block: a large narrow one is really a block for each row
-    largest_share: float  # of the variables, in the largest piece or in the master
+    largest_share: float  # of the variables, in the largest subproblem or in the master
     count: int
     links: int
-    is_regular: bool  # nearly all of the model lies in pieces of about one size
+    is_regular: bool  # nearly all of the model lies in subproblems of about one size
 
 
-def best_cut(hierarchy: Hierarchy) -> Cut | None:
-    """The cut whose largest part is smallest; None if none gives two pieces."""
-    cuts = [cut for sign in (MINUS, PLUS) if (cut := _cut_by(hierarchy, sign))]
-    return min(cuts, key=lambda cut: cut.largest_share, default=None)
+def best_partition(hierarchy: Hierarchy) -> Partition | None:
+    """The partition whose largest part is smallest; None if none gives two subproblems."""
+    partitions = [
+        partition for sign in (MINUS, PLUS) if (partition := _partition_by(hierarchy, sign))
+    ]
+    return min(partitions, key=lambda partition: partition.largest_share, default=None)
 
 
-def _cut_by(hierarchy: Hierarchy, sign: int) -> Cut | None:
+def _partition_by(hierarchy: Hierarchy, sign: int) -> Partition | None:
     rows, columns = hierarchy.row_counts, hierarchy.col_counts
     head, relaxed = _heads(hierarchy, sign)
     if not (head >= 0).any():
         return None
-    piece = _bundled(head, rows + columns)
+    subproblem = _bundled(head, rows + columns)
     narrow = (hierarchy.tag == NARROW) & (hierarchy.row_wise == 0) & (head == np.arange(len(head)))
-    parts = np.where(narrow, np.minimum(NARROW_PIECES * rows // max(rows.sum(), 1) + 1, rows), 1)
+    parts = np.where(
+        narrow, np.minimum(NARROW_SUBPROBLEMS * rows // max(rows.sum(), 1) + 1, rows), 1
+    )
     parts[parts < 4] = 1
-    sizes = np.bincount(piece + 1, (rows + columns) / parts)
+    sizes = np.bincount(subproblem + 1, (rows + columns) / parts)
     count = len(sizes) - 1 + int((parts - 1).sum())
-    links = (rows if sign == MINUS else columns)[piece == MASTER].sum()
+    links = (rows if sign == MINUS else columns)[subproblem == MASTER].sum()
     share = float(sizes.max() / max((rows + columns).sum(), 1))
-    regular = _is_regular(np.bincount(piece + 1, rows + columns)[1:])
-    cut = Cut(sign, piece, relaxed, parts, share, count, int(links), regular)
-    return cut if count > 1 else None
+    regular = _is_regular(np.bincount(subproblem + 1, rows + columns)[1:])
+    partition = Partition(sign, subproblem, relaxed, parts, share, count, int(links), regular)
+    return partition if count > 1 else None
 
 
 def _is_regular(sizes: NDArray) -> bool:
@@ -78,7 +85,7 @@ def _is_regular(sizes: NDArray) -> bool:
 
 
 def _heads(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """For each block, the top of its piece or MASTER; and the blocks whose rows are left out."""
+    """For each block, the top of its subproblem or MASTER; and the blocks without their rows."""
     count, parent = hierarchy.block_count, hierarchy.parent
     children = np.bincount(parent[1:], minlength=count)
     links, relaxed = hierarchy.sign.copy(), np.zeros(count, bool)
@@ -95,7 +102,7 @@ def _heads(hierarchy: Hierarchy, sign: int) -> tuple[NDArray[np.int32], NDArray[
         return np.full(count, MASTER, np.int32), relaxed
     branches = np.bincount(parent[1:], links[1:] == sign, count) > 0
     branches &= np.bincount(parent[1:], links[1:] != sign, count) == 0
-    if sign == PLUS:  # the short links between the periods of a chain stay inside a piece
+    if sign == PLUS:  # the short links between the periods of a chain stay inside a subproblem
         branches &= (hierarchy.row_counts > 0) | (children == 1) | (children > SEAM_SIDES)
     opened = np.zeros(count, np.int8)
     opened[0] = True
@@ -127,47 +134,51 @@ def _find_heads(parent: Ints, links: Flags, sign: int, opened: Flags, head: Ints
 
 
 def _bundled(head: NDArray[np.int32], own: NDArray[np.int64]) -> NDArray[np.int32]:
-    """Each block's piece, or MASTER."""
+    """Each block's subproblem, or MASTER."""
     inside = head >= 0
     sizes = np.bincount(head[inside], own[inside], len(head)).astype(np.int32)
-    piece = np.empty(len(head), np.int32)
-    _fill_bundles(sizes, max(SMALLEST_PIECE, int(sizes.sum()) // MOST_PIECES), piece)
-    return np.where(inside, piece[head], MASTER).astype(np.int32)
+    subproblem = np.empty(len(head), np.int32)
+    _fill_bundles(sizes, max(SMALLEST_SUBPROBLEM, int(sizes.sum()) // MOST_SUBPROBLEMS), subproblem)
+    return np.where(inside, subproblem[head], MASTER).astype(np.int32)
 
 
 @kernel
-def _fill_bundles(sizes: Ints, wanted: int, piece: Ints) -> None:
+def _fill_bundles(sizes: Ints, wanted: int, subproblem: Ints) -> None:
     current, filled = 0, 0
     for block, size in enumerate(sizes):
         if size > 0 and filled >= wanted:
             current, filled = current + 1, 0
-        piece[block] = current
+        subproblem[block] = current
         filled += size
 
 
-def apply_cut(arranged: Arranged, cut: Cut) -> Split:
+def apply_partition(arranged: Arranged, partition: Partition) -> Split:
     hierarchy = arranged.hierarchy
     assert hierarchy is not None
-    rows = np.where(cut.relaxed, RELAXED, cut.piece)[hierarchy.row_home]
-    piece_of = np.concatenate((cut.piece[hierarchy.col_home], rows), dtype=np.int32)
-    count = int(cut.piece.max()) + 1
-    for block in np.flatnonzero(cut.parts > 1):
+    rows = np.where(partition.relaxed, RELAXED, partition.subproblem)[hierarchy.row_home]
+    subproblem_of = np.concatenate((partition.subproblem[hierarchy.col_home], rows), dtype=np.int32)
+    count = int(partition.subproblem.max()) + 1
+    for block in np.flatnonzero(partition.parts > 1):
         first_row, end_row = np.searchsorted(hierarchy.row_home, (block, block + 1))
         first, end = np.searchsorted(hierarchy.col_home, (block, block + 1))
-        part = np.arange(end_row - first_row) * cut.parts[block] // (end_row - first_row)
-        logicals = piece_of[arranged.column_count :]
-        logicals[first_row:end_row] = np.where(part == 0, cut.piece[block], count + part - 1)
-        _follow_rows(arranged.columns, piece_of, first, end, first_row, end_row)
-        count += int(cut.parts[block]) - 1
-    return Split(cut.sign, piece_of, np.bincount(piece_of + 2, minlength=count + 2)[2:])
+        part = np.arange(end_row - first_row) * partition.parts[block] // (end_row - first_row)
+        logicals = subproblem_of[arranged.column_count :]
+        logicals[first_row:end_row] = np.where(
+            part == 0, partition.subproblem[block], count + part - 1
+        )
+        _follow_rows(arranged.columns, subproblem_of, first, end, first_row, end_row)
+        count += int(partition.parts[block]) - 1
+    return Split(
+        partition.sign, subproblem_of, np.bincount(subproblem_of + 2, minlength=count + 2)[2:]
+    )
 
 
 @kernel
 def _follow_rows(
-    columns: Matrix, piece_of: Ints, first: int, end: int, first_row: int, end_row: int
+    columns: Matrix, subproblem_of: Ints, first: int, end: int, first_row: int, end_row: int
 ) -> None:
-    """Put each column of a narrow block in the piece of its one row there."""
+    """Put each column of a narrow block in the subproblem of its one row there."""
     for j in range(first, end):
         for i in columns.index[columns.start[j] : columns.start[j + 1]]:
             if first_row <= i < end_row:
-                piece_of[j] = piece_of[columns.line_count - columns.width + i]
+                subproblem_of[j] = subproblem_of[columns.line_count - columns.width + i]

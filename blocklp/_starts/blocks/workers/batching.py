@@ -1,4 +1,4 @@
-"""Cutting the pieces into batches, and choosing who solves them."""
+"""Dividing the subproblems into batches, and choosing who solves them."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 
 from blocklp._control import Control
 from blocklp._dask import thread_count
-from blocklp._starts.blocks.pieces.batch import BatchData
-from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.blocks.subproblems.batch import BatchData
+from blocklp._starts.blocks.subproblems.data import SubproblemData
 from blocklp._starts.blocks.workers.base import Workers
 from blocklp._starts.blocks.workers.local import LocalWorkers
 
 BATCHES_PER_THREAD = 4
 SMALLEST_BATCH = 2000  # variables; a smaller one is not worth handing to a thread
-PIECE_TOLERANCE = 0.1  # of the solve's, so that the joined basis passes
+SUBPROBLEM_TOLERANCE = 0.1  # of the solve's, so that the joined basis passes
 
 
-def hire(data: PieceData, start: NDArray[np.int8], control: Control) -> Workers:
+def new_workers(data: SubproblemData, start: NDArray[np.int8], control: Control) -> Workers:
     options = control.options
     # Only a single thread can stop at the same pivot every time.
     if options.iteration_limit is not None:
@@ -35,7 +35,7 @@ def hire(data: PieceData, start: NDArray[np.int8], control: Control) -> Workers:
 
 
 def _batches(
-    data: PieceData, count: int, start: NDArray[np.int8], control: Control
+    data: SubproblemData, count: int, start: NDArray[np.int8], control: Control
 ) -> list[BatchData]:
     first = data.arrays.first_variable
     inner = np.searchsorted(first, np.linspace(0, first[-1], count + 1)[1:-1]).tolist()
@@ -44,7 +44,7 @@ def _batches(
 
 
 def batch_data(
-    data: PieceData, begin: int, end: int, start: NDArray[np.int8], control: Control
+    data: SubproblemData, begin: int, end: int, start: NDArray[np.int8], control: Control
 ) -> BatchData:
     first, options = data.arrays.first_variable, control.options
     return BatchData(
@@ -53,6 +53,6 @@ def batch_data(
         data.portion(begin, end),
         start[first[begin] : first[end]],
         data.variable[first[begin] : first[end]],
-        PIECE_TOLERANCE * options.primal_tolerance,
-        PIECE_TOLERANCE * options.dual_tolerance,
+        SUBPROBLEM_TOLERANCE * options.primal_tolerance,
+        SUBPROBLEM_TOLERANCE * options.dual_tolerance,
     )

@@ -1,4 +1,4 @@
-"""Quick proofs for models that the rounds have shown to be infeasible.
+"""Quick proofs for models that the decomposition has shown to be infeasible.
 
 Each returns True with the proof in `simplex.ray`, which the pipeline then checks.
 """
@@ -15,20 +15,20 @@ from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.running import all_values
 from blocklp._simplex.state import PRIMAL, Simplex
 from blocklp._starts.blocks.master.region import Array
-from blocklp._starts.blocks.pieces.batch import Answers
-from blocklp._starts.blocks.pieces.data import PieceData
+from blocklp._starts.blocks.subproblems.batch import Answers
+from blocklp._starts.blocks.subproblems.data import SubproblemData
 from blocklp._starts.relaxed import solve_relaxed
 
 RAY_TOLERANCE = 1e-12  # a ray's reduced costs must be zero to within rounding
 
 
-def prove_by_piece(simplex: Simplex, data: PieceData, answers: Answers) -> bool:
-    """Under linking rows, a piece that is infeasible by itself has the proof."""
+def prove_by_subproblem(simplex: Simplex, data: SubproblemData, answers: Answers) -> bool:
+    """Under linking rows, a subproblem that is infeasible by itself has the proof."""
     failed, first = np.flatnonzero(answers.outcome == INFEASIBLE), data.arrays.first_variable
     if len(failed):
-        places, values = answers.proof_of(first[failed[0]], first[failed[0] + 1])
+        indices, values = answers.proof_of(first[failed[0]], first[failed[0] + 1])
         simplex.ray[:] = 0.0
-        simplex.ray[data.variable[places] - simplex.column_count] = values
+        simplex.ray[data.variable[indices] - simplex.column_count] = values
     return len(failed) > 0
 
 

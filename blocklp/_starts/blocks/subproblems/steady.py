@@ -1,8 +1,9 @@
-"""Under linking columns: whether a piece's basis still holds, without running its simplex.
+"""Under linking columns: whether a subproblem's basis still holds, without running its simplex.
 
-While the basis stays feasible, the piece's cut stays the same. In the later rounds that is so for
-most pieces, and a small piece's time goes to fetching its simplex into the cache. So a piece that
-keeps answering without a pivot notes how its basic values respond to each link.
+While the basis stays feasible, the subproblem's cut stays the same. In the later major iterations
+that is so for most subproblems, and a small subproblem's time goes to fetching its simplex into the
+cache. So a subproblem that keeps answering without a pivot notes how its basic values respond to
+each link.
 """
 
 from __future__ import annotations
@@ -11,17 +12,17 @@ from blocklp._factor.basis import ftran
 from blocklp._jit import Floats, Ints, Struct, floats, ints, kernel
 from blocklp._simplex.state import Simplex
 from blocklp._sparse import accumulate, clear
-from blocklp._starts.blocks.pieces.data import PieceArrays
+from blocklp._starts.blocks.subproblems.data import SubproblemArrays
 
-MOST_ENTRIES = 2  # of the responses, for each of the piece's own
-SOLVE_WORK = 100  # of one response, beside the piece's rows and ties
+MOST_ENTRIES = 2  # of the responses, for each of the subproblem's own
+SOLVE_WORK = 100  # of one response, beside the subproblem's rows and ties
 
 
 class Steady(Struct):
     is_known: bool
     is_too_dense: bool
-    idle_work: int  # of the piece's solves since its last pivot
-    estimate: Floats  # by the piece's links, at which the rest was noted
+    idle_work: int  # of the subproblem's solves since its last pivot
+    point: Floats  # by the subproblem's links, at which the rest was noted
     room: Floats  # for each slot, how far its value may fall and rise
     start: Ints  # of each link's response
     slot: Ints
@@ -30,20 +31,20 @@ class Steady(Struct):
 
 @kernel
 def note_idle(
-    steady: Steady, s: Simplex, arrays: PieceArrays, number: int, estimate: Floats, work: int
+    steady: Steady, s: Simplex, arrays: SubproblemArrays, number: int, point: Floats, work: int
 ) -> int:
     """After an optimum that took `work` and no pivot. Returns the work added.
 
     The responses are found once such solves have cost as much as finding them will.
     """
     first, end = arrays.first_tie[number], arrays.first_tie[number + 1]
-    links, steady.idle_work = len(estimate), steady.idle_work + work
+    links, steady.idle_work = len(point), steady.idle_work + work
     cost = links * (SOLVE_WORK + s.row_count + end - first)
     if steady.is_too_dense or steady.idle_work < cost:
         return 0
     if len(steady.start) == 0:
         size = MOST_ENTRIES * len(s.columns.index)
-        steady.estimate, steady.room = floats(s, links), floats(s, 2 * s.row_count)
+        steady.point, steady.room = floats(s, links), floats(s, 2 * s.row_count)
         steady.start, steady.slot, steady.rate = ints(s, links + 1), ints(s, size), floats(s, size)
     response, used = s.spare, 0
     for link in range(links):
@@ -58,7 +59,7 @@ def note_idle(
         for slot in response.index[: response.count]:
             steady.slot[used], steady.rate[used] = slot, response.value[slot]
             used += 1
-        steady.start[link + 1], steady.estimate[link] = used, estimate[link]
+        steady.start[link + 1], steady.point[link] = used, point[link]
     for slot in range(s.row_count):
         steady.room[2 * slot] = s.basic_value[slot] - s.basic_lower[slot] + s.primal_tolerance
         steady.room[2 * slot + 1] = s.basic_upper[slot] - s.basic_value[slot] + s.primal_tolerance
@@ -67,11 +68,11 @@ def note_idle(
 
 
 @kernel
-def still_holds(steady: Steady, estimate: Floats, move: Floats) -> bool:
+def still_holds(steady: Steady, point: Floats, move: Floats) -> bool:
     """`move` is scratch, by slot."""
     move.fill(0.0)
-    for link in range(len(estimate)):
-        change = estimate[link] - steady.estimate[link]
+    for link in range(len(point)):
+        change = point[link] - steady.point[link]
         for at in range(steady.start[link], steady.start[link + 1]):
             move[steady.slot[at]] += change * steady.rate[at]
     holds = True

@@ -1,4 +1,4 @@
-"""From the pieces' bases and the estimate to a basis that leaves the full simplex little to do."""
+"""Joining the subproblems' bases into one that leaves the full simplex little to do."""
 
 from __future__ import annotations
 
@@ -14,24 +14,24 @@ from blocklp._simplex.driver import restart
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL
 from blocklp._simplex.state import PRIMAL, Simplex
 from blocklp._simplex.values import dual_infeasibility
-from blocklp._starts.blocks.handover.boxes import Boxes, solve_in_boxes
-from blocklp._starts.blocks.handover.core import Core
 from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.blocks.recovery.boxes import Boxes, solve_in_boxes
+from blocklp._starts.blocks.recovery.core import Core
 from blocklp._starts.relaxed import bounds_without, solve_relaxed
 
 CORE_PER_PRICE, SMALLEST_CORE = 16, 500  # variables in the first core
 MOST_CORES = 40  # each admits more variables; what is left then goes to the full simplex
-PATIENCE = 0.1  # with a primal that stalls, as a share of the rounds' work; most end by then
+PATIENCE = 0.1  # with a stalling primal, as a share of the work before it; most end by then
 BOX = 1e-4  # of a typical linking value; a wider one overshoots, and a narrower one must grow often
 
 
-def hand_over_prices(
+def recover_from_prices(
     simplex: Simplex, links: NDArray[np.int32], prices: Array, control: Control
 ) -> Steps[None]:
     """The linking logicals are basic, at costs that make their duals the prices.
 
     That basis is dual feasible. Holding each priced row at the bound that its price points to makes
-    those costs a constant, so the dual simplex solves the true problem on that face. Releasing the
+    those costs a constant, so the dual simplex solves the true problem on that face. Freeing the
     rows afterwards seldom takes a pivot.
     """
     core = Core(simplex, links, prices)
@@ -64,20 +64,20 @@ def hand_over_prices(
         restart(simplex, True, True, True)
 
 
-def hand_over_values(
+def recover_from_values(
     engine: Engine,
     links: NDArray[np.int32],
     values: Array,
     relaxed: NDArray[np.intp],
     control: Control,
 ) -> Steps[bool]:
-    """The linking columns are held at the estimate, as superbasic ones; the primal frees them.
+    """The linking columns are superbasic at the trial point, and the primal frees them.
 
-    If it stalls on the pieces' degeneracy, the dual begins anew from their bases, which takes more
-    pivots as a rule. Returns whether the model was proved infeasible.
+    If it stalls on the subproblems' degeneracy, the dual begins anew from their bases, which takes
+    more pivots as a rule. Returns whether the model was proved infeasible.
     """
     arranged, simplex = engine.arranged, engine.simplex
-    near, held = 1e-2 * simplex.primal_tolerance, simplex.status.copy()
+    near, joined = 1e-2 * simplex.primal_tolerance, simplex.status.copy()
     status = np.where(values >= arranged.upper[links] - near, AT_UPPER, AT_ZERO)
     simplex.status[links] = np.where(values <= arranged.lower[links] + near, AT_LOWER, status)
     simplex.value[links] = values
@@ -85,16 +85,28 @@ def hand_over_values(
     with closing(steps):
         outcome = yield from _unless_stalled(steps, simplex, control)
     if outcome is None:
-        log.info("the primal stalls in the hand-over; the dual takes over")
-        held[links] = AT_LOWER
-        simplex.status[:] = held
-        restart(simplex, True, True, True)
-        sizes = np.abs(values[np.abs(values) > simplex.primal_tolerance])
-        reach = max(BOX * np.median(sizes) if len(sizes) else 0.0, 1e2 * simplex.primal_tolerance)
-        boxes = Boxes(links, values, np.full(len(links), reach))
-        bounds = bounds_without(arranged, relaxed)
-        yield from solve_in_boxes(engine, boxes, arranged.cost, *bounds, control)
+        log.info("the primal stalls in basis recovery; the dual takes over")
+        simplex.status[:] = joined
+        yield from _recover_by_dual(engine, links, values, relaxed, control)
     return outcome == INFEASIBLE
+
+
+def _recover_by_dual(
+    engine: Engine,
+    links: NDArray[np.int32],
+    values: Array,
+    relaxed: NDArray[np.intp],
+    control: Control,
+) -> Steps[None]:
+    """From the subproblems' bases, with each linking column in a small box around its value."""
+    arranged, simplex = engine.arranged, engine.simplex
+    simplex.status[links] = AT_LOWER
+    restart(simplex, True, True, True)
+    sizes = np.abs(values[np.abs(values) > simplex.primal_tolerance])
+    radius = max(BOX * np.median(sizes) if len(sizes) else 0.0, 1e2 * simplex.primal_tolerance)
+    boxes = Boxes(links, values, np.full(len(links), radius))
+    bounds = bounds_without(arranged, relaxed)
+    yield from solve_in_boxes(engine, boxes, arranged.cost, *bounds, control)
 
 
 def _unless_stalled(steps: Steps[int], simplex: Simplex, control: Control) -> Steps[int | None]:

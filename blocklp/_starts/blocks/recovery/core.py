@@ -1,8 +1,8 @@
 """The core: the simplex tableau of a basis, over just the variables that are likely to enter.
 
-The pieces' bases with the linking logicals are a basis of the model. Near the optimal prices, few
-nonbasic variables have a reduced cost small enough to matter, and they touch few rows. A pivot in
-the core costs a small part of a full-size one, and each of its bases is a basis of the model.
+The subproblems' bases with the linking logicals are a basis of the model. Near the optimal prices,
+few nonbasic variables have a reduced cost small enough to matter, and they touch few rows. A pivot
+in the core costs a small part of a full-size one, and each of its bases is a basis of the model.
 
 The core's columns are its members' moves away from their values. Its rows are the moves of the
 basic variables, by slot.
@@ -23,13 +23,13 @@ from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._simplex.running import drive
 from blocklp._simplex.state import AUTO, DUAL, EITHER, Simplex, new_simplex
 from blocklp._sparse import Matrix, dot, grown_floats, grown_ints, list_nonzeros
-from blocklp._starts.blocks.handover.core_lp import (
+from blocklp._starts.blocks.master.region import Array
+from blocklp._starts.blocks.recovery.core_lp import (
     CoreLp,
     build_core_lp,
     read_core_lp,
     read_core_ray,
 )
-from blocklp._starts.blocks.master.region import Array
 
 NOISE = 1e-10
 LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing

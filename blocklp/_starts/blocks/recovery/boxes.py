@@ -27,19 +27,19 @@ class Boxes(NamedTuple):
 
     links: NDArray[np.integer]
     centre: Array
-    reach: Array
+    radius: Array
 
 
 def solve_in_boxes(
     engine: Engine, boxes: Boxes, cost: Array, lower: Array, upper: Array, control: Control
 ) -> Steps[None]:
     """A basis that is optimal with the links held is dual feasible there. Spoils the bounds."""
-    simplex, (links, values, reach) = engine.simplex, boxes
+    simplex, (links, values, radius) = engine.simplex, boxes
     lowest, highest = lower[links], upper[links]
     with posed(engine.arranged, simplex, cost, lower, upper, DUAL):
         for _ in range(MOST_BOXES):
-            lower[links] = np.clip(values - reach, lowest, highest)
-            upper[links] = np.clip(values + reach, lowest, highest)
+            lower[links] = np.clip(values - radius, lowest, highest)
+            upper[links] = np.clip(values + radius, lowest, highest)
             restart(simplex, True, True, False)
             outcome = yield from drive(simplex, control, turns=engine.turns)
             is_cramped = np.full(len(links), outcome == INFEASIBLE)
@@ -49,4 +49,4 @@ def solve_in_boxes(
                 is_cramped = (simplex.status[links] != BASIC) & is_inside
             if not is_cramped.any():
                 return
-            reach = np.where(is_cramped, GROWTH * reach, reach)
+            radius = np.where(is_cramped, GROWTH * radius, radius)

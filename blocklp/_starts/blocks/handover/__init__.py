@@ -1,1 +1,0 @@
-"""From the pieces' bases to a basis of the model."""

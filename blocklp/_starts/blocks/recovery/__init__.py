@@ -1,0 +1,1 @@
+"""Basis recovery: from the subproblems' bases to a basis of the model."""
