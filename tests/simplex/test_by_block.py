@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
 
 import blocklp
-from asv_benchmarks.families import build
 from asv_benchmarks.linking import capacities
 from blocklp._control import Control
 from blocklp._engine import Engine
@@ -113,34 +111,6 @@ def test_each_pivot_keeps_the_true_values_and_prices(monkeypatch):
             borrowed += (linked.variable[s.row_count + linked.first_spare :] >= 0).any()
     assert pivots > 1000
     assert borrowed > 100
-
-
-@pytest.mark.parametrize("most_flow", [np.inf, 15.0])
-def test_far_seats_keep_their_prices_and_are_never_overstepped(most_flow):
-    """A pause makes all seats current, so it comes only after many pivots."""
-    design = build("network_design", 0.07, 0)
-    lp = as_lp(design)
-    is_flow = np.isinf(lp.col_upper) & (lp.cost < 21)
-    lp = Lp(**vars(lp) | {"col_upper": np.where(is_flow, most_flow, lp.col_upper)})
-    engine = Engine(lp, given_hierarchy(design, "given"), DUAL)
-    s, columns = engine.simplex, engine.arranged.columns
-    engine.begin()
-    s.iteration_limit = 200
-    assert run(s, 10**9) == PAUSED
-    leave(s)
-    linked = layout.new_linked(columns, linking_columns(engine))
-    assert enter(s, linked)
-    A = sp.csc_array((columns.value, columns.index, columns.start))
-    costs, falls = s.cost.copy(), set()
-    s.iteration_limit += 40
-    while run_linked(s, linked, 10**9, False) == PAUSED:
-        prices, moves = s.cost - spsolve(A[:, s.basic].T, s.cost[s.basic]) @ A, s.move != 0
-        assert s.reduced_cost[moves] == pytest.approx(prices[moves], abs=1e-6)
-        assert (s.move * prices).min() > -1e-5
-        assert s.cost == pytest.approx(costs, rel=1e-3, abs=1e-3)  # no shift hides an overstep
-        falls |= set(linked.rows.behind_since)
-        s.iteration_limit += 40
-    assert len(falls) > 30
 
 
 def test_new_costs_are_met_in_boxes(eager, monkeypatch):

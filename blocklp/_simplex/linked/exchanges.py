@@ -16,7 +16,6 @@ from blocklp._simplex.linked.border import (
     settle,
     solve_border,
 )
-from blocklp._simplex.linked.far_seats import catch_up
 from blocklp._simplex.linked.local import exchange_locally, pack_column
 from blocklp._simplex.linked.pinned_rows import NO_SEAT, NOISE, give_seat, set_entry, store
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
@@ -125,7 +124,6 @@ def _borrow(s: Simplex, linked: Linked, link: int, variable: int, value: float) 
     replace_column(linked, linked.pin[place])
     linked.inverse[link * len(linked.pinned) + linked.pin[place]] = -1.0
     if linked.rows.seat_of[variable] != NO_SEAT:
-        catch_up(s, linked.rows, group_of(s, linked, variable))
         for pin in linked.on_pins.index[: linked.on_pins.count]:
             set_entry(linked.rows, pin, linked.rows.seat_of[variable], 0.0)
     linked.variable[place], linked.place_of[variable], linked.base[place] = variable, place, value
@@ -139,7 +137,6 @@ def _release(s: Simplex, linked: Linked, link: int) -> None:
     variable, shift = linked.variable[place], linked.shift[link]
     group = group_of(s, linked, variable)
     origin, first = _spare_line(linked, link, group), linked.group_start[group]
-    catch_up(s, rows, group)
     if rows.seat_of[variable] == NO_SEAT:
         give_seat(s, rows, group, variable)
     store(s, rows, rows.seat_of[variable])

@@ -9,7 +9,6 @@ from blocklp._jit import kernel, lowest_bit
 from blocklp._lp import AT_LOWER, AT_UPPER
 from blocklp._simplex.exchange import UPDATE_ERROR
 from blocklp._simplex.linked.border import show_bounds, unsettle
-from blocklp._simplex.linked.far_seats import catch_up
 from blocklp._simplex.linked.pinned_rows import (
     NO_SEAT,
     NOISE,
@@ -99,7 +98,6 @@ def _update_pinned_rows(
 ) -> None:
     """The variable that leaves the place takes the seat of the one that enters."""
     rows, on_pins, leaving = linked.rows, linked.on_pins, linked.variable[place]
-    catch_up(s, rows, linked.group[place])
     if on_pins.count and rows.seat_of[entering] == NO_SEAT:
         give_seat(s, rows, linked.group[place], entering)
     seat = rows.seat_of[entering]

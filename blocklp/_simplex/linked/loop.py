@@ -22,10 +22,9 @@ from blocklp._simplex.exchange import (
 from blocklp._simplex.linked.border import find_mix, settle
 from blocklp._simplex.linked.boxes import widen_boxes
 from blocklp._simplex.linked.exchanges import bring_in, keep_a_spare, pin_place
-from blocklp._simplex.linked.far_seats import copy_reduced_costs
 from blocklp._simplex.linked.local import flip_bounds, pack_column
 from blocklp._simplex.linked.passage import publish, rebase, swap_factors
-from blocklp._simplex.linked.pinned_rows import NOISE, drop_small
+from blocklp._simplex.linked.pinned_rows import NOISE, copy_reduced_costs, drop_small
 from blocklp._simplex.linked.row import find_local_row, form_row, store_row
 from blocklp._simplex.linked.state import NOWHERE, Linked
 from blocklp._simplex.linked.totals import spend_total
@@ -72,7 +71,7 @@ def _pivot(s: Simplex, linked: Linked) -> int:
     entering, by_row = row.index[max(chosen, 0)], row.value[max(chosen, 0)]
     pivot = _pivot_by_column(s, linked, place, entering) if chosen >= 0 else math.nan
     if not abs(pivot - by_row) < DISAGREEMENT * abs(by_row):
-        spend_total(s, linked.rows, linked.mix, 0.0)
+        spend_total(s, linked.rows, 0.0)
         return REFRESH
     _exchange(s, linked, place, entering, by_row, above)
     if s.iterations % TIDYING == 0:
@@ -91,7 +90,7 @@ def _exchange(
 ) -> None:
     slot, resting = s.slot_of[linked.variable[place]], s.value[entering]
     step = s.reduced_cost[entering] / pivot
-    spend_total(s, linked.rows, linked.mix, max(step, 0.0) if above else min(step, 0.0))
+    spend_total(s, linked.rows, max(step, 0.0) if above else min(step, 0.0))
     progressed = update_duals(s, slot, entering, pivot, above)
     if s.flip_count:
         flip_bounds(s, linked)

@@ -12,8 +12,7 @@ from blocklp._simplex.dual import make_dual_feasible
 from blocklp._simplex.exchange import renew_factor, solve_column, total_work
 from blocklp._simplex.linked.basis import choose_local_basis
 from blocklp._simplex.linked.border import find_mix, move_pin, show_bounds
-from blocklp._simplex.linked.far_seats import copy_reduced_costs
-from blocklp._simplex.linked.pinned_rows import NO_SEAT, drop_small
+from blocklp._simplex.linked.pinned_rows import NO_SEAT, copy_reduced_costs, drop_small
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
 from blocklp._simplex.linked.state import NOWHERE, Linked, put_entry
 from blocklp._simplex.linked.visits import visit

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, kernel
+from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
 from blocklp._simplex.linked.terms import Terms, add_terms, put_term
 from blocklp._simplex.state import Simplex
 
@@ -25,8 +25,6 @@ class PinnedRows(Struct):
     entries: Floats  # by pin and seat within its group
     is_filled: Flags  # by pin and bench within its group
     group: Ints  # by pin
-    largest: Floats  # by pin: no entry is larger
-    owed: Floats  # by pin: the multiple of its row that the far reduced costs still lack
     # A sparse row that stays as it is gets a packed copy, since the full rows overflow the cache.
     uses: Ints  # since its last change
     packed_count: Ints
@@ -38,13 +36,6 @@ class PinnedRows(Struct):
     terms: Terms
     # By group.
     first_pin: Ints
-    is_behind: Flags  # its far seats are left out of the totals
-    room: Floats  # none of them has less slack
-    near_slack: Floats  # what parted the near seats from the far, when they were last sorted
-    behind_since: Longs  # in pivots, as are the next two
-    current_until: Longs
-    wait: Longs
-    whole_work: Longs  # of its last total over all seats
     first_seat: Ints
     seat_count: Ints
     # By seat.
@@ -57,8 +48,7 @@ class PinnedRows(Struct):
     is_active: Flags
     active: Ints
     active_count: int
-    groups: Ints  # those that have a pin in it
-    group_count: int
+    groups: Ints  # scratch: those that have a row in it
     # The last row of the local tableau, packed.
     local_count: int
     local_variable: Ints
@@ -69,6 +59,16 @@ class PinnedRows(Struct):
 def store(s: Simplex, rows: PinnedRows, seat: int) -> None:
     variable = rows.variable[seat]
     rows.reduced_cost[seat], rows.move[seat] = s.reduced_cost[variable], s.move[variable]
+
+
+@kernel
+def copy_reduced_costs(s: Simplex, rows: PinnedRows, to_seats: bool) -> None:
+    for group, count in enumerate(rows.seat_count):
+        for seat in range(rows.first_seat[group], rows.first_seat[group] + count):
+            if to_seats:
+                store(s, rows, seat)
+            else:
+                s.reduced_cost[rows.variable[seat]] = rows.reduced_cost[seat]
 
 
 @kernel
@@ -88,15 +88,13 @@ def bench_count(rows: PinnedRows, group: int) -> int:
 @kernel
 def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> None:
     group, rows.uses[pin] = rows.group[pin], 0
-    origin, largest = pin * rows.width - rows.first_seat[group], rows.largest[pin]
+    origin = pin * rows.width - rows.first_seat[group]
     for k in range(rows.local_count):
         seat = rows.seat_of[rows.local_variable[k]]
         if seat == NO_SEAT:
             seat = give_seat(s, rows, group, rows.local_variable[k])
         rows.entries[origin + seat] += multiple * rows.local_entry[k]
         rows.is_filled[(origin + seat) // BENCH] = True
-        largest = max(largest, abs(rows.entries[origin + seat]))
-    rows.largest[pin] = largest
     s.work += 2 * rows.local_count
 
 
@@ -104,7 +102,7 @@ def add_local_row(s: Simplex, rows: PinnedRows, pin: int, multiple: float) -> No
 def set_entry(rows: PinnedRows, pin: int, seat: int, entry: float) -> None:
     at = pin * rows.width + seat - rows.first_seat[rows.group[pin]]
     rows.entries[at], rows.is_filled[at // BENCH] = entry, True
-    rows.uses[pin], rows.largest[pin] = 0, max(rows.largest[pin], abs(entry))
+    rows.uses[pin] = 0
 
 
 @inline
@@ -121,7 +119,6 @@ def _largest_size(entries: Floats) -> float:
 def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
     """Clear the benches of a row that have no entry above `least`."""
     first, rows.uses[pin] = pin * rows.width // BENCH, 0
-    rows.largest[pin] = 0.0
     for bench in range(first, first + bench_count(rows, rows.group[pin])):
         if rows.is_filled[bench]:
             entries = rows.entries[bench * BENCH : (bench + 1) * BENCH]
@@ -129,8 +126,6 @@ def drop_small(s: Simplex, rows: PinnedRows, pin: int, least: float) -> None:
             if size <= least:
                 entries.fill(0.0)
                 rows.is_filled[bench] = False
-            else:
-                rows.largest[pin] = max(rows.largest[pin], size)
             s.work += BENCH // 4
 
 

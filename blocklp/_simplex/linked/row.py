@@ -9,7 +9,6 @@ import math
 
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.exchange import solve_row
-from blocklp._simplex.linked.far_seats import catch_up
 from blocklp._simplex.linked.pinned_rows import (
     BENCH,
     NO_SEAT,
@@ -20,7 +19,7 @@ from blocklp._simplex.linked.pinned_rows import (
     store,
 )
 from blocklp._simplex.linked.state import NOWHERE, Linked
-from blocklp._simplex.linked.totals import add_far_seats, form_total
+from blocklp._simplex.linked.totals import form_total
 from blocklp._simplex.pivot_row import price
 from blocklp._simplex.state import EITHER, Simplex
 from blocklp._simplex.weights import exact_weight
@@ -47,8 +46,6 @@ def find_local_row(s: Simplex, linked: Linked, place: int) -> None:
 def keep_local_row(s: Simplex, linked: Linked, pin: int) -> None:
     """The local row in hand is that of the pin's new place."""
     rows, group = linked.rows, linked.group[linked.pinned[pin]]
-    catch_up(s, rows, rows.group[pin])
-    catch_up(s, rows, group)
     drop_small(s, rows, pin, math.inf)
     rows.group[pin] = group
     add_local_row(s, rows, pin, 1.0)
@@ -78,7 +75,7 @@ def form_row(s: Simplex, linked: Linked, place: int, sign: float, excess: float)
     """From the local row and the mix. `sign` is +1 if the place is above its upper bound."""
     rows, mix, row = linked.rows, linked.mix, s.pivot_row
     row.count = 0
-    form_total(s, rows, mix, linked.group[place])
+    form_total(s, rows, mix)
     for pin in mix.index[: mix.count]:
         if s.move[linked.variable[linked.pinned[pin]]] != 0:
             _list(s, linked.variable[linked.pinned[pin]], -mix.value[pin])
@@ -92,16 +89,11 @@ def form_row(s: Simplex, linked: Linked, place: int, sign: float, excess: float)
             s.reduced_cost[variable] = rows.reduced_cost[seat]
         _list(s, variable, entry)
     s.work += 4 * row.count + 2 * rows.local_count
-    if rows.group_count:
+    if rows.active_count:
         limit = math.inf
         for k in range(row.count):
             limit = _step_limit(s, row.index[k], sign * row.value[k], excess, limit)
-        limit = _list_within(s, rows, 0, sign, excess, limit)
-        for group in rows.groups[: rows.group_count]:
-            if rows.is_behind[group]:
-                seen = rows.active_count
-                add_far_seats(s, rows, mix, group, limit)
-                limit = _list_within(s, rows, seen, sign, excess, limit)
+        _list_within(s, rows, sign, excess, limit)
 
 
 @inline
@@ -112,11 +104,9 @@ def _is_within(entry: float, move: float, reduced_cost: float, limit: float) -> 
 
 
 @kernel
-def _list_within(
-    s: Simplex, rows: PinnedRows, seen: int, sign: float, excess: float, limit: float
-) -> float:
-    """List the seats that a dual step of `limit` would reach. Returns the limit that they leave."""
-    for bench in rows.active[seen : rows.active_count]:
+def _list_within(s: Simplex, rows: PinnedRows, sign: float, excess: float, limit: float) -> None:
+    """List the seats that a dual step of `limit` would reach. Each may lower it."""
+    for bench in rows.active[: rows.active_count]:
         first, reached = bench * BENCH, 0
         total, move, reduced_cost = rows.total[first:], rows.move[first:], rows.reduced_cost[first:]
         for k in range(rows.bench):
@@ -131,8 +121,7 @@ def _list_within(
                 limit = _step_limit(s, variable, sign * total[k], excess, limit)
                 _list(s, variable, total[k])
                 total[k] = 0.0
-    s.work += (rows.active_count - seen) * BENCH // 4
-    return limit
+    s.work += rows.active_count * BENCH // 4
 
 
 @kernel

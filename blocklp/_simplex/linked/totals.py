@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from blocklp._jit import inline, kernel
-from blocklp._simplex.linked.far_seats import catch_up, fall_behind, may_fall_behind, note_run_out
 from blocklp._simplex.linked.pinned_rows import (
     BENCH,
     NO_PIN,
@@ -22,42 +21,24 @@ NOT_PACKED = -1
 
 
 @kernel
-def form_total(s: Simplex, rows: PinnedRows, mix: Vector, own_group: int) -> None:
-    """Take the mix of the pinned rows from `total`. The leaving place's group is formed whole."""
-    catch_up(s, rows, own_group)
+def form_total(s: Simplex, rows: PinnedRows, mix: Vector) -> None:
+    """Take the mix of the pinned rows from `total`."""
+    groups = 0
     for pin in mix.index[: mix.count]:
-        group = rows.groups[rows.group_count] = rows.group[pin]
-        rows.group_count += rows.first_pin[group] == NO_PIN
+        group = rows.groups[groups] = rows.group[pin]
+        groups += rows.first_pin[group] == NO_PIN
         rows.next_pin[pin], rows.first_pin[group] = rows.first_pin[group], pin
-    for group in rows.groups[: rows.group_count]:
-        if group != own_group and may_fall_behind(s, rows, group):
-            fall_behind(s, rows, group)
-        if rows.is_behind[group]:
-            _add_benches(s, rows, group, _list_mixed(rows, mix, group), 0, 1)
-        else:
-            _add_whole(s, rows, mix, group)
+    for group in rows.groups[:groups]:
+        _add_group(s, rows, mix, group)
+        rows.first_pin[group] = NO_PIN
+    s.work += 2 * mix.count
 
 
-@inline
-def _list_mixed(rows: PinnedRows, mix: Vector, group: int) -> int:
+@kernel
+def _add_group(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
     count, pin = 0, rows.first_pin[group]
     while pin != NO_PIN:
-        rows.summed[count], rows.multiple[pin] = pin, -mix.value[pin]
-        count, pin = count + 1, rows.next_pin[pin]
-    return count
-
-
-@kernel
-def _add_benches(s: Simplex, rows: PinnedRows, group: int, pins: int, first: int, end: int) -> None:
-    seat = rows.first_seat[group]
-    for bench in range(first, end):
-        activate(rows, seat // BENCH + bench, add_bench(s, rows, pins, bench, rows.total[seat:]))
-
-
-@kernel
-def _add_whole(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
-    count, began, benches = 0, s.work, rows.active_count
-    for pin in rows.summed[: _list_mixed(rows, mix, group)]:
+        rows.multiple[pin] = -mix.value[pin]
         rows.uses[pin] += 1
         if rows.uses[pin] == PACKED_AFTER:
             _pack(s, rows, pin)
@@ -66,22 +47,10 @@ def _add_whole(s: Simplex, rows: PinnedRows, mix: Vector, group: int) -> None:
         else:
             rows.summed[count] = pin
             count += 1
-    if count:
-        _add_benches(s, rows, group, count, 0, bench_count(rows, group))
-    rows.whole_work[group] = s.work - began + (rows.active_count - benches) * BENCH // 2
-
-
-@kernel
-def add_far_seats(s: Simplex, rows: PinnedRows, mix: Vector, group: int, step: float) -> None:
-    """Complete the group's total, if a dual step of this length could reach a far seat."""
-    drift, pin = 0.0, rows.first_pin[group]
-    while pin != NO_PIN:
-        drift += abs(mix.value[pin]) * rows.largest[pin]
         pin = rows.next_pin[pin]
-    if not step * drift < rows.room[group]:
-        note_run_out(s, rows, group)
-        catch_up(s, rows, group)
-        _add_benches(s, rows, group, _list_mixed(rows, mix, group), 1, bench_count(rows, group))
+    first = rows.first_seat[group]
+    for bench in range(bench_count(rows, group) if count else 0):
+        activate(rows, first // BENCH + bench, add_bench(s, rows, count, bench, rows.total[first:]))
 
 
 @kernel
@@ -101,12 +70,8 @@ def _pack(s: Simplex, rows: PinnedRows, pin: int) -> None:
 
 @inline
 def _add_packed(s: Simplex, rows: PinnedRows, pin: int) -> None:
-    origin, group, total, multiple = (
-        pin * rows.width,
-        rows.group[pin],
-        rows.total,
-        rows.multiple[pin],
-    )
+    origin, group = pin * rows.width, rows.group[pin]
+    total, multiple = rows.total, rows.multiple[pin]
     seats, packed = rows.packed_seat[origin:], rows.packed_entry[origin:]
     for k in range(rows.packed_count[pin]):
         total[seats[k]] += multiple * packed[k]
@@ -117,7 +82,7 @@ def _add_packed(s: Simplex, rows: PinnedRows, pin: int) -> None:
 
 
 @kernel
-def spend_total(s: Simplex, rows: PinnedRows, mix: Vector, step: float) -> None:
+def spend_total(s: Simplex, rows: PinnedRows, step: float) -> None:
     """Take a dual step along the long part of the pivot row, and clear that."""
     for bench in rows.active[: rows.active_count]:
         total, reduced_cost = rows.total[bench * BENCH :], rows.reduced_cost[bench * BENCH :]
@@ -125,12 +90,5 @@ def spend_total(s: Simplex, rows: PinnedRows, mix: Vector, step: float) -> None:
             reduced_cost[k] -= step * total[k]
             total[k] = 0.0
         rows.is_active[bench] = False
-    for pin in mix.index[: mix.count]:
-        group = rows.group[pin]
-        rows.first_pin[group] = NO_PIN
-        if rows.is_behind[group]:
-            owed = rows.owed[pin] + step * mix.value[pin]
-            rows.room[group] -= (abs(owed) - abs(rows.owed[pin])) * rows.largest[pin]
-            rows.owed[pin] = owed
-    s.work += rows.active_count * BENCH // 6 + 2 * mix.count
-    rows.active_count = rows.group_count = 0
+    s.work += rows.active_count * BENCH // 6
+    rows.active_count = 0
