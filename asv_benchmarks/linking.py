@@ -9,7 +9,7 @@ import numpy as np
 import blocklp
 from asv_benchmarks.families import Builder, build
 
-BY_BLOCK = {"structure": "given", "method": "dual", "block_start": False, "threads": 1}
+SCHUR_DUAL = {"structure": "given", "method": "dual", "block_start": False, "threads": 1}
 
 
 def capacities(periods: int) -> blocklp.Model:
@@ -31,7 +31,7 @@ def capacities(periods: int) -> blocklp.Model:
 
 
 def pivot_seconds(model: blocklp.Model) -> float:
-    result = blocklp.solve(model, **BY_BLOCK)
+    result = blocklp.solve(model, **SCHUR_DUAL)
     return result.stats.times["simplex"] / result.iterations
 
 
@@ -47,18 +47,18 @@ class PivotUnderLinks:
         return pivot_seconds(self.year) / min(pivot_seconds(self.week) for _ in range(3))
 
 
-class DualByBlock:
+class SchurDual:
     params, param_names, timeout = ["scenario_tree", "network_design"], ["family"], 600
 
     def setup(self, family: str) -> None:
         self.model = build(family, 0.3)
-        blocklp.solve(self.model, **BY_BLOCK)
+        blocklp.solve(self.model, **SCHUR_DUAL)
 
     def track_gain_over_flat(self, family: str) -> float:
         """The aim is 3."""
         seconds = []
         for structure in ("none", "given"):
             began = time.process_time()
-            blocklp.solve(self.model, **BY_BLOCK | {"structure": structure})
+            blocklp.solve(self.model, **SCHUR_DUAL | {"structure": structure})
             seconds.append(time.process_time() - began)
         return seconds[0] / seconds[1]

@@ -55,7 +55,7 @@ class Engine:
         return new_block_factor(owner, columns, blocks)
 
     def _new_turns(self) -> Turns | None:
-        """For an LP with linking columns, whose dual simplex may go by block."""
+        """For an LP with linking columns, on which the Schur dual may take over."""
         blocks = self.arranged.hierarchy if self.simplex.factor.is_nested else None
         links = choose_links(self.arranged.columns, blocks)
         return Turns(self.simplex, links) if len(links) else None

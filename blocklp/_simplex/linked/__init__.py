@@ -1,1 +1,1 @@
-"""The dual simplex by block, for LPs with linking columns. docs/method.md explains it."""
+"""The Schur-complement dual simplex, for linking columns. docs/method.md explains it."""

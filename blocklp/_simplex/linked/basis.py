@@ -1,4 +1,4 @@
-"""Choosing a local basis that holds the true basis's short variables, and giving them places."""
+"""Choosing a local basis that holds the true basis's short variables, and their positions."""
 
 from __future__ import annotations
 
@@ -18,21 +18,21 @@ def choose_local_basis(s: Simplex, linked: Linked) -> bool:
     is_kept = not linked.is_in_doubt and _has_all_basic(s, linked)
     linked.is_in_doubt = linked.must_reinvert = False
     if not is_kept or reinvert(linked.factor, basic, True):
-        unsorted = linked.pin[: s.row_count]  # the pins are set afterwards
+        unsorted = linked.schur_row[: s.row_count]  # it gets its own values afterwards
         _exchange_links(s, linked, unsorted, spares)
         _sort_by_first_row(s, linked, unsorted)
         linked.is_in_doubt = reinvert(linked.factor, basic, True) > 0
         linked.edge_weight.fill(1.0)
-        linked.border_weight.fill(0.0)
+        linked.schur_weight.fill(0.0)
     for k, variable in enumerate(spares):
         if variable != NOWHERE and s.status[variable] != BASIC:
             spares[k] = NOWHERE
-    linked.place_of.fill(NOWHERE)
-    for place, variable in enumerate(linked.variable):
+    linked.position_of.fill(NOWHERE)
+    for position, variable in enumerate(linked.variable):
         if variable != NOWHERE:
-            linked.place_of[variable], linked.base[place] = place, s.value[variable]
+            linked.position_of[variable], linked.base[position] = position, s.value[variable]
             if s.status[variable] == BASIC:
-                linked.base[place] = s.basic_value[s.slot_of[variable]]
+                linked.base[position] = s.basic_value[s.slot_of[variable]]
     return not linked.is_in_doubt and _has_all_basic(s, linked)
 
 
@@ -40,7 +40,7 @@ def choose_local_basis(s: Simplex, linked: Linked) -> bool:
 def _has_all_basic(s: Simplex, linked: Linked) -> bool:
     count = 0
     for variable in s.basic:
-        count += linked.place_of[variable] != NOWHERE
+        count += linked.position_of[variable] != NOWHERE
     return count == s.row_count
 
 
@@ -102,13 +102,13 @@ def _replace(s: Simplex, basic: Ints, slot: int, variable: int) -> None:
 @kernel
 def _sort_by_first_row(s: Simplex, linked: Linked, variables: Ints) -> None:
     """That keeps each group together."""
-    next_place = linked.place_of  # which is set afterwards
-    next_place.fill(0)
+    next_position = linked.position_of  # which is set afterwards
+    next_position.fill(0)
     for variable in variables:
-        next_place[first_rank(s, linked, variable) + 1] += 1
+        next_position[first_rank(s, linked, variable) + 1] += 1
     for rank in range(s.row_count):
-        next_place[rank + 1] += next_place[rank]
+        next_position[rank + 1] += next_position[rank]
     for variable in variables:
         rank = first_rank(s, linked, variable)
-        linked.variable[next_place[rank]] = variable
-        next_place[rank] += 1
+        linked.variable[next_position[rank]] = variable
+        next_position[rank] += 1

@@ -59,7 +59,7 @@ def _connect(local: Matrix, is_ignored: Flags, above: Ints, some_row: Ints) -> N
 
 
 def new_local_factor(owner: Struct, local: Matrix, long_rows: NDArray[np.int64]) -> Factor:
-    """T/R where there are many blocks, with the long rows as their border; else the flat LU."""
+    """T/R where there are many blocks, with the long rows as the linking rows; else the flat LU."""
     if local.width >= LEAST_NESTED_ROWS:
         row_group, col_group = find_groups(local, long_rows, 1)
         sizes = np.bincount(row_group)

@@ -12,23 +12,23 @@ from blocklp._jit import Ints, inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.driver import refresh
 from blocklp._simplex.dual import start_dual
-from blocklp._simplex.linked.border import settle, show_bounds
 from blocklp._simplex.linked.local import move_nonbasic, spread_moves
+from blocklp._simplex.linked.schur import move_links, show_bounds
 from blocklp._simplex.linked.state import LINK, Linked, value_at
 from blocklp._simplex.state import CHOOSING, EITHER, UP, Simplex, attraction
 from blocklp._sparse import clear
 
-FIRST_WIDTH = 4e-4  # of a typical basic value; a wider box overshoots, a narrower one takes rounds
+FIRST_WIDTH = 4e-4  # of a typical basic value; a wider box overshoots, a narrower one grows often
 LINK_SHARE = 0.003  # of a link's value. Without a box, one early pivot can throw it far out
-GROWTH = 2.0  # likewise: pivots that overshoot must be undone, while a round costs only a pass
+GROWTH = 2.0  # likewise: pivots that overshoot must be undone, while widening costs only a pass
 WIDEST = 1e10  # beyond this the primal simplex is to look for a ray
 
 
 @inline
-def _box_basic(s: Simplex, variable: int, value: float, reach: float) -> None:
+def _box_basic(s: Simplex, variable: int, value: float, radius: float) -> None:
     slot = s.slot_of[variable]
-    s.lower[variable] = s.basic_lower[slot] = max(s.true_lower[variable], value - reach)
-    s.upper[variable] = s.basic_upper[slot] = min(s.true_upper[variable], value + reach)
+    s.lower[variable] = s.basic_lower[slot] = max(s.true_lower[variable], value - radius)
+    s.upper[variable] = s.basic_upper[slot] = min(s.true_upper[variable], value + radius)
 
 
 @kernel
@@ -73,10 +73,10 @@ def widen_boxes(s: Simplex, linked: Linked) -> bool:
         status, step = s.status[variable], (GROWTH - 1.0) * (upper - lower)
         s.lower[variable], s.upper[variable] = true_lower, true_upper
         if status == BASIC:
-            place = linked.place_of[variable]
-            reach = 0.5 * (upper - lower) if linked.kind[variable] == LINK else math.inf
-            _box_basic(s, variable, value_at(linked, place), reach)
-            show_bounds(s, linked, place)
+            position = linked.position_of[variable]
+            radius = 0.5 * (upper - lower) if linked.kind[variable] == LINK else math.inf
+            _box_basic(s, variable, value_at(linked, position), radius)
+            show_bounds(s, linked, position)
         elif status == AT_UPPER and upper < true_upper:
             s.lower[variable], s.upper[variable] = lower, min(upper + step, true_upper)
         elif status == AT_LOWER and lower > true_lower:
@@ -85,6 +85,6 @@ def widen_boxes(s: Simplex, linked: Linked) -> bool:
             move_nonbasic(s, linked, variable, status)
             has_moved = True
     spread_moves(s, linked)
-    settle(s, linked)
+    move_links(s, linked)
     s.work += s.variable_count
     return has_moved

@@ -1,4 +1,4 @@
-"""Laying out the places, seats and tables for a choice of links."""
+"""Laying out the positions, packed indices and tables for a choice of links."""
 
 from __future__ import annotations
 
@@ -11,30 +11,30 @@ from numpy.typing import NDArray
 
 from blocklp._jit import kernel
 from blocklp._simplex.linked.blocks import find_groups, new_local_factor
-from blocklp._simplex.linked.pinned_rows import BENCH, NO_PIN, PinnedRows
+from blocklp._simplex.linked.held_rows import NO_ROW, TILE, HeldRows
 from blocklp._simplex.linked.state import LINK, LONG, NOWHERE, SHORT, Linked
 from blocklp._simplex.linked.terms import new_terms
 from blocklp._simplex.tournament import new_tournament
 from blocklp._sparse import Matrix, as_matrix, new_vector
 
-GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to visit, but has more links
+GROUP_ROWS = 64  # small blocks share a group: a larger one is quicker to price, but has more links
 GROUP_LINKS = 8
-# Places priced in one visit. More would spread its fixed cost, but see less widely; under many
-# links that cost is small beside the sums, so a stretch is half as long.
-STRETCH, MANY_LINKS = 128, 32
-SHUFFLED_PLACES = 8 * STRETCH  # a smaller group is soon seen whole, and keeps its order
-NEIGHBOURS = 4  # places that a shuffle leaves together; more suit the cache, but sample worse
+# Positions in a segment, which is priced at once. More would spread its fixed cost, but see less
+# widely; under many links that cost is small beside the sums, so a segment is half as long.
+SEGMENT, MANY_LINKS = 128, 32
+SHUFFLED_POSITIONS = 8 * SEGMENT  # a smaller group is soon seen whole, and keeps its order
+NEIGHBOURS = 4  # positions that a shuffle leaves together; more suit the cache, but sample worse
 LONG_ROW, LONG_ROW_MEANS = 200, 20  # entries, and times the mean; a shorter row is cheap to price
 MOST_LONG_ROWS = 16  # each adds a link to its group
 SPARES_BEYOND = 2  # one for each long row; with more, fewer borrowed links are sent back
-# Entries of T, or of the pinned rows: for each of [A, -I], and in all. More would admit more links.
+# Entries of T, or of the held rows: for each of [A, -I], and in all. More would admit more links.
 TABLE_ROOM, LARGEST_TABLE = 20, 1 << 25
 
 
 def new_linked(columns: Matrix, links: NDArray[np.int32], is_near: bool = False) -> Linked | None:
     """`links` has the most useful first. Those at its end are left out if T would be too large.
 
-    A run that `is_near` an optimum keeps the rows' order, in which a visit meets fewer links.
+    A run that `is_near` an optimum keeps the rows' order, in which a segment meets fewer links.
     """
     size, end = (columns.width, columns.line_count), columns.start[columns.line_count]
     matrix = sp.csc_array((columns.value[:end], columns.index[:end], columns.start), size)
@@ -45,13 +45,13 @@ def new_linked(columns: Matrix, links: NDArray[np.int32], is_near: bool = False)
         group, col_group = find_groups(as_matrix(local), long_rows[:0], GROUP_ROWS)
         group = np.r_[group, group.max() + 1 + np.arange(len(links) + spares) // GROUP_LINKS]
         # A group has as many variables outside the local basis as it has columns.
-        seats = -(-np.bincount(col_group + 1, minlength=group[-1] + 2)[1:] // BENCH) * BENCH
+        packed_sizes = -(-np.bincount(col_group + 1, minlength=group[-1] + 2)[1:] // TILE) * TILE
         lists = _links_by_group(matrix[:, links], long_rows, spares, group)
         entries = np.bincount(group) * np.diff(lists.indptr)
-        largest = max(entries.sum(), seats.max() * lists.shape[1])
+        largest = max(entries.sum(), packed_sizes.max() * lists.shape[1])
         if largest <= min(TABLE_ROOM * matrix.nnz, LARGEST_TABLE):
-            order = np.argsort(group, kind="stable") if is_near else _shuffled_places(group)
-            return _allocate(local, links, long_rows, group, order, lists, seats)
+            order = np.argsort(group, kind="stable") if is_near else _shuffled_positions(group)
+            return _allocate(local, links, long_rows, group, order, lists, packed_sizes)
         links = links[: len(links) // 2]
     return None
 
@@ -87,15 +87,15 @@ def _allocate(
     group: NDArray[np.int64],
     order: NDArray[np.int64],
     lists: sp.csr_array,
-    seats: NDArray[np.int64],
+    packed_sizes: NDArray[np.int64],
 ) -> Linked:
-    (rows, variables), count, places = local.shape, lists.shape[1], len(group)
+    (rows, variables), count, positions = local.shape, lists.shape[1], len(group)
     sizes = np.bincount(group)
-    group_start, rank = np.r_[0, sizes.cumsum()], np.empty(places, np.int32)
-    rank[order] = np.arange(places)
+    group_start, rank = np.r_[0, sizes.cumsum()], np.empty(positions, np.int32)
+    rank[order] = np.arange(positions)
     table_start = np.r_[0, (sizes * np.diff(lists.indptr)).cumsum()]
-    stretch = np.where(np.diff(lists.indptr) > MANY_LINKS, STRETCH // 2, STRETCH)[group[order]]
-    is_first = (np.arange(places) - group_start[group[order]]) % stretch == 0
+    segment = np.where(np.diff(lists.indptr) > MANY_LINKS, SEGMENT // 2, SEGMENT)[group[order]]
+    is_first = (np.arange(positions) - group_start[group[order]]) % segment == 0
     linked = Linked(
         first_spare=len(links),
         long_logicals=(variables - rows + long_rows).astype(np.int32),
@@ -106,21 +106,21 @@ def _allocate(
         group_links=as_matrix(lists),
         table_start=table_start.astype(np.int32),
         table=np.zeros(table_start[-1]),
-        marks=np.zeros(places * -(-np.diff(lists.indptr).max() // 64), np.int64),
-        stretch_start=np.r_[np.flatnonzero(is_first), places].astype(np.int32),
+        marks=np.zeros(positions * -(-np.diff(lists.indptr).max() // 64), np.int64),
+        segment_start=np.r_[np.flatnonzero(is_first), positions].astype(np.int32),
         stride=_stride(int(is_first.sum())),
-        visited_at=np.zeros(is_first.sum(), np.int32),
+        priced_at=np.zeros(is_first.sum(), np.int32),
         group=group[order].astype(np.int32),
-        place_of=np.full(variables, NOWHERE, np.int32),
+        position_of=np.full(variables, NOWHERE, np.int32),
         inverse=_aligned(count * count),
-        rows=_pinned_rows(variables, count, np.r_[0, seats.cumsum()]),
+        rows=_held_rows(variables, count, np.r_[0, packed_sizes.cumsum()]),
     )
     for dtype, length, names in (
-        (np.int32, places, ("variable", "pin")),
-        (np.float64, places, ("base", "estimate", "lower", "upper", "entries")),
-        (np.float64, places, ("edge_weight", "border_weight")),
-        (np.int32, count, ("pinned", "moved_at")),
-        (np.float64, count, ("shift", "pin_weight", "link_weight")),
+        (np.int32, positions, ("variable", "schur_row")),
+        (np.float64, positions, ("base", "estimate", "lower", "upper", "entries")),
+        (np.float64, positions, ("edge_weight", "schur_weight")),
+        (np.int32, count, ("held", "moved_at")),
+        (np.float64, count, ("shift", "row_weight", "link_weight")),
     ):
         for name in names:
             setattr(linked, name, np.zeros(length, dtype))
@@ -132,18 +132,18 @@ def _allocate(
     return linked
 
 
-def _shuffled_places(group: NDArray[np.int64]) -> NDArray[np.int64]:
-    """By group, and shuffled within a large one, so that each visit samples all of it.
+def _shuffled_positions(group: NDArray[np.int64]) -> NDArray[np.int64]:
+    """By group, and shuffled within a large one, so that each segment samples all of it.
 
-    With the rows in the order of time, a change in one season would go unseen for most of a lap.
+    With the rows in the order of time, a change in one season would go unseen for most of a sweep.
     """
     draws = np.random.default_rng(0).random(len(group) // NEIGHBOURS + 1).repeat(NEIGHBOURS)
-    is_large = np.bincount(group)[group] > SHUFFLED_PLACES
+    is_large = np.bincount(group)[group] > SHUFFLED_POSITIONS
     return np.argsort(group + 0.5 * is_large * draws[: len(group)], kind="stable")
 
 
 def _stride(count: int) -> int:
-    """Near the golden section, so that a few visits in a row sample all seasons or scenarios."""
+    """Near the golden section, so that a few segments in turn sample all seasons or scenarios."""
     return next(step for step in itertools.count(int(0.618 * count)) if math.gcd(step, count) == 1)
 
 
@@ -153,32 +153,36 @@ def _aligned(size: int) -> NDArray[np.float64]:
     return room[-room.ctypes.data // 8 % 8 :][:size]
 
 
-def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> PinnedRows:
-    width, seats, groups = int(np.diff(first_seat).max()), first_seat[-1], len(first_seat) - 1
-    return PinnedRows(
-        bench=BENCH,
+def _held_rows(variables: int, row_count: int, first_packed: NDArray[np.int64]) -> HeldRows:
+    width, packed_sizes, groups = (
+        int(np.diff(first_packed).max()),
+        first_packed[-1],
+        len(first_packed) - 1,
+    )
+    return HeldRows(
+        tile=TILE,
         width=width,
-        entries=_aligned(pins * width),
-        is_filled=np.zeros(pins * width // BENCH, np.int8),
-        group=np.zeros(pins, np.int32),
-        multiple=np.zeros(pins),
-        summed=np.zeros(pins, np.int32),
+        entries=_aligned(row_count * width),
+        is_filled=np.zeros(row_count * width // TILE, np.int8),
+        group=np.zeros(row_count, np.int32),
+        multiple=np.zeros(row_count),
+        summed=np.zeros(row_count, np.int32),
         groups=np.zeros(groups + 1, np.int32),
-        uses=np.zeros(pins, np.int32),
-        packed_count=np.zeros(pins, np.int32),
-        packed_seat=np.zeros(pins * width, np.int32),
-        packed_entry=np.zeros(pins * width),
-        next_pin=np.zeros(pins, np.int32),
-        first_pin=np.full(groups, NO_PIN, np.int32),
-        first_seat=first_seat.astype(np.int32),
-        seat_count=np.zeros(groups, np.int32),
-        variable=np.zeros(seats, np.int32),
-        reduced_cost=_aligned(seats),
-        move=_aligned(seats),
-        total=_aligned(seats),
-        seat_of=np.zeros(variables, np.int32),
-        is_active=np.zeros(seats // BENCH, np.int8),
-        active=np.zeros(seats // BENCH + 1, np.int32),
+        uses=np.zeros(row_count, np.int32),
+        sparse_count=np.zeros(row_count, np.int32),
+        sparse_index=np.zeros(row_count * width, np.int32),
+        sparse_entry=np.zeros(row_count * width),
+        next_row=np.zeros(row_count, np.int32),
+        first_row=np.full(groups, NO_ROW, np.int32),
+        first_packed=first_packed.astype(np.int32),
+        packed_count=np.zeros(groups, np.int32),
+        variable=np.zeros(packed_sizes, np.int32),
+        reduced_cost=_aligned(packed_sizes),
+        move=_aligned(packed_sizes),
+        total=_aligned(packed_sizes),
+        packed_index=np.zeros(variables, np.int32),
+        is_active=np.zeros(packed_sizes // TILE, np.int8),
+        active=np.zeros(packed_sizes // TILE + 1, np.int32),
         local_variable=np.zeros(width + 1, np.int32),
         local_entry=np.zeros(width + 1),
     )
@@ -186,8 +190,8 @@ def _pinned_rows(variables: int, pins: int, first_seat: NDArray[np.int64]) -> Pi
 
 @kernel
 def _add_scratch(linked: Linked) -> None:
-    count = len(linked.pinned)
-    linked.mix, linked.unsettled = new_vector(linked, count), new_vector(linked, count)
-    linked.on_pins, linked.on_links = new_vector(linked, count), new_vector(linked, count)
+    count = len(linked.held)
+    linked.mix, linked.displaced = new_vector(linked, count), new_vector(linked, count)
+    linked.on_rows, linked.on_links = new_vector(linked, count), new_vector(linked, count)
     linked.terms = linked.rows.terms = new_terms(linked, count)
     linked.leaving = new_tournament(linked, len(linked.variable))

@@ -13,7 +13,7 @@ from blocklp._structure.hierarchy import PLUS, Hierarchy
 # Entries. A shorter column spreads a solve less than one more link costs each pivot.
 LINKING_LENGTH = 5  # where the hierarchy says that it may link several blocks
 LONG_LENGTH, LONG_MEANS = 100, 20  # elsewhere: this many, and this many times the mean
-BORDER_ROOM = 2  # entries of the border's inverse, which is dense, for each of [A, -I]
+SCHUR_ROOM = 2  # entries of the Schur complement's dense inverse, for each of [A, -I]
 MOST_LINKS = 1024
 
 
@@ -37,7 +37,7 @@ def choose_links(columns: Matrix, hierarchy: Hierarchy | None) -> NDArray[np.int
             rank[linking] = np.minimum(rank[linking], depths[hierarchy.col_home[linking]])
     links = np.flatnonzero(rank < math.inf)
     links = links[np.lexsort((-lengths[links], rank[links]))]
-    most = min(MOST_LINKS, int(math.sqrt(BORDER_ROOM * len(columns.index))))
+    most = min(MOST_LINKS, int(math.sqrt(SCHUR_ROOM * len(columns.index))))
     if len(links) > most:  # half of a set of like columns would separate nothing
         links, last = links[:most], links[most]
         links = links[(rank[links] < rank[last]) | (lengths[links] > 2 * lengths[last])]

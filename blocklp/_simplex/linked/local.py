@@ -8,17 +8,17 @@ from blocklp._factor.basis import ftran, reinversion_due, update
 from blocklp._jit import kernel, lowest_bit
 from blocklp._lp import AT_LOWER, AT_UPPER
 from blocklp._simplex.exchange import UPDATE_ERROR
-from blocklp._simplex.linked.border import show_bounds, unsettle
-from blocklp._simplex.linked.pinned_rows import (
-    NO_SEAT,
+from blocklp._simplex.linked.held_rows import (
     NOISE,
+    NOT_PACKED,
     add_local_row,
-    give_seat,
+    pack_variable,
     set_entry,
     store,
 )
+from blocklp._simplex.linked.pricing import rate
+from blocklp._simplex.linked.schur import mark_displaced, show_bounds
 from blocklp._simplex.linked.state import NOWHERE, Linked, link_list, table_row, value_at
-from blocklp._simplex.linked.visits import rate
 from blocklp._simplex.state import DOWN, Simplex, rest_at
 from blocklp._simplex.weights import update_weights
 from blocklp._sparse import accumulate, clear
@@ -29,8 +29,8 @@ def move_nonbasic(s: Simplex, linked: Linked, variable: int, status: int) -> Non
     """Put a variable at a bound. What that does to the rows is gathered in `s.spare`."""
     before, columns = s.value[variable], s.columns
     rest_at(s, variable, status)
-    if linked.place_of[variable] != NOWHERE:
-        unsettle(linked, linked.place_of[variable])
+    if linked.position_of[variable] != NOWHERE:
+        mark_displaced(linked, linked.position_of[variable])
         return
     for at in range(columns.start[variable], columns.start[variable + 1]):
         accumulate(s.spare, columns.index[at], (before - s.value[variable]) * columns.value[at])
@@ -51,87 +51,93 @@ def spread_moves(s: Simplex, linked: Linked) -> None:
     change = s.spare
     if change.count:
         ftran(s.factor, change, False)
-        for place in change.index[: change.count]:
-            linked.base[place] += change.value[place]
-            linked.estimate[place] += change.value[place]
-            unsettle(linked, place)
-            rate(s, linked, place)
+        for position in change.index[: change.count]:
+            linked.base[position] += change.value[position]
+            linked.estimate[position] += change.value[position]
+            mark_displaced(linked, position)
+            rate(s, linked, position)
         s.work += 8 * change.count
 
 
 @kernel
-def pack_column(s: Simplex, linked: Linked) -> None:
-    """Pack the solved column, and put its pinned entries in `on_pins`."""
+def gather_column(s: Simplex, linked: Linked) -> None:
+    """Gather the solved column, and put its held entries in `on_rows`."""
     column = s.column
-    clear(linked.on_pins)
-    for k, place in enumerate(column.index[: column.count]):
-        entry = linked.entries[k] = column.value[place]
-        if linked.pin[place] != NOWHERE and abs(entry) > NOISE:
-            accumulate(linked.on_pins, linked.pin[place], entry)
-            unsettle(linked, place)
+    clear(linked.on_rows)
+    for k, position in enumerate(column.index[: column.count]):
+        entry = linked.entries[k] = column.value[position]
+        if linked.schur_row[position] != NOWHERE and abs(entry) > NOISE:
+            accumulate(linked.on_rows, linked.schur_row[position], entry)
+            mark_displaced(linked, position)
 
 
 @kernel
-def _update_table(s: Simplex, linked: Linked, place: int) -> None:
-    places, entries, table = s.column.index[: s.column.count], linked.entries, linked.table
-    at, stride = table_row(linked, place)
-    for word in range((len(link_list(linked, linked.group[place])) + 63) >> 6):
+def _update_table(s: Simplex, linked: Linked, position: int) -> None:
+    positions, entries, table = s.column.index[: s.column.count], linked.entries, linked.table
+    at, stride = table_row(linked, position)
+    for word in range((len(link_list(linked, linked.group[position])) + 63) >> 6):
         marks = linked.marks[word * len(linked.base) :]
-        left = marks[place]
+        left = marks[position]
         while left:
-            origin, bit = at + (64 * word + lowest_bit(left)) * stride - place, left & -left
+            origin, bit = at + (64 * word + lowest_bit(left)) * stride - position, left & -left
             left ^= bit
-            multiple = table[origin + place] / s.column.value[place]
-            for k, other in enumerate(places):
+            multiple = table[origin + position] / s.column.value[position]
+            for k, other in enumerate(positions):
                 entry = table[origin + other] - multiple * entries[k]
                 keep = abs(entry) > NOISE
                 table[origin + other] = entry if keep else 0.0
                 marks[other] = marks[other] | bit if keep else marks[other] & ~bit
-            table[origin + place] = multiple
-            marks[place] |= bit if multiple != 0.0 else 0
-            s.work += 2 * len(places)
+            table[origin + position] = multiple
+            marks[position] |= bit if multiple != 0.0 else 0
+            s.work += 2 * len(positions)
 
 
 @kernel
-def _update_pinned_rows(
-    s: Simplex, linked: Linked, place: int, entering: int, pivot: float
+def _update_held_rows(
+    s: Simplex, linked: Linked, position: int, entering: int, pivot: float
 ) -> None:
-    """The variable that leaves the place takes the seat of the one that enters."""
-    rows, on_pins, leaving = linked.rows, linked.on_pins, linked.variable[place]
-    if on_pins.count and rows.seat_of[entering] == NO_SEAT:
-        give_seat(s, rows, linked.group[place], entering)
-    seat = rows.seat_of[entering]
-    for pin in on_pins.index[: on_pins.count]:
-        add_local_row(s, rows, pin, -on_pins.value[pin] / pivot)
-        set_entry(rows, pin, seat, -on_pins.value[pin] / pivot)
-    if seat != NO_SEAT:
-        rows.variable[seat], rows.seat_of[leaving], rows.seat_of[entering] = leaving, seat, NO_SEAT
-        store(s, rows, seat)
+    """The leaving variable takes the packed index of the entering one."""
+    rows, on_rows, leaving = linked.rows, linked.on_rows, linked.variable[position]
+    if on_rows.count and rows.packed_index[entering] == NOT_PACKED:
+        pack_variable(s, rows, linked.group[position], entering)
+    packed = rows.packed_index[entering]
+    for schur_row in on_rows.index[: on_rows.count]:
+        add_local_row(s, rows, schur_row, -on_rows.value[schur_row] / pivot)
+        set_entry(rows, schur_row, packed, -on_rows.value[schur_row] / pivot)
+    if packed != NOT_PACKED:
+        rows.variable[packed], rows.packed_index[leaving], rows.packed_index[entering] = (
+            leaving,
+            packed,
+            NOT_PACKED,
+        )
+        store(s, rows, packed)
 
 
 @kernel
-def exchange_locally(s: Simplex, linked: Linked, place: int, entering: int, value: float) -> None:
-    """Put `entering`, which stands at `value`, in a place.
+def exchange_locally(
+    s: Simplex, linked: Linked, position: int, entering: int, value: float
+) -> None:
+    """Put `entering`, which stands at `value`, in a position.
 
     The variable that leaves is already at its bound, and its local row is in hand.
     """
-    leaving, count, pivot = linked.variable[place], s.column.count, s.column.value[place]
-    places, entries = s.column.index[:count], linked.entries
-    step = (linked.base[place] - s.value[leaving]) / pivot
-    true_step = (value_at(linked, place) - s.value[leaving]) / pivot
-    _update_table(s, linked, place)
+    leaving, count, pivot = linked.variable[position], s.column.count, s.column.value[position]
+    positions, entries = s.column.index[:count], linked.entries
+    step = (linked.base[position] - s.value[leaving]) / pivot
+    true_step = (value_at(linked, position) - s.value[leaving]) / pivot
+    _update_table(s, linked, position)
     for k in range(count):
-        linked.base[places[k]] -= step * entries[k]
-        linked.estimate[places[k]] -= true_step * entries[k]
-    linked.base[place], linked.estimate[place] = value + step, value + true_step
+        linked.base[positions[k]] -= step * entries[k]
+        linked.estimate[positions[k]] -= true_step * entries[k]
+    linked.base[position], linked.estimate[position] = value + step, value + true_step
 
-    _update_pinned_rows(s, linked, place, entering, pivot)
-    update_weights(s, place)
-    linked.place_of[leaving], linked.place_of[entering] = NOWHERE, place
-    linked.variable[place] = entering
-    show_bounds(s, linked, place)
-    for other in places:
+    _update_held_rows(s, linked, position, entering, pivot)
+    update_weights(s, position)
+    linked.position_of[leaving], linked.position_of[entering] = NOWHERE, position
+    linked.variable[position] = entering
+    show_bounds(s, linked, position)
+    for other in positions:
         rate(s, linked, other)
     s.work += 10 * count + 2 * s.inverse_row.count
-    error = update(s.factor, place, entering, s.column)
+    error = update(s.factor, position, entering, s.column)
     linked.must_reinvert = not error <= UPDATE_ERROR or reinversion_due(s.factor)

@@ -1,4 +1,4 @@
-"""The pivots of the dual simplex by block. They give no verdict: the general loop does."""
+"""The pivots of the Schur dual. They give no verdict: the general loop does."""
 
 from __future__ import annotations
 
@@ -19,21 +19,21 @@ from blocklp._simplex.exchange import (
     swap_variables,
     total_work,
 )
-from blocklp._simplex.linked.border import find_mix, settle
 from blocklp._simplex.linked.boxes import widen_boxes
-from blocklp._simplex.linked.exchanges import bring_in, keep_a_spare, pin_place
-from blocklp._simplex.linked.local import flip_bounds, pack_column
+from blocklp._simplex.linked.exchanges import bring_in, hold_position, keep_a_spare
+from blocklp._simplex.linked.held_rows import NOISE, copy_reduced_costs, drop_small
+from blocklp._simplex.linked.local import flip_bounds, gather_column
 from blocklp._simplex.linked.passage import publish, rebase, swap_factors
-from blocklp._simplex.linked.pinned_rows import NOISE, copy_reduced_costs, drop_small
+from blocklp._simplex.linked.pricing import choose_leaving
 from blocklp._simplex.linked.row import find_local_row, form_row, store_row
+from blocklp._simplex.linked.schur import find_mix, move_links
 from blocklp._simplex.linked.state import NOWHERE, Linked
 from blocklp._simplex.linked.totals import spend_total
-from blocklp._simplex.linked.visits import choose_leaving
 from blocklp._simplex.outcome import PAUSED
 from blocklp._simplex.state import Simplex
 
 DISAGREEMENT = 1e-6  # between a pivot by row and by column; a tighter one refreshes more often
-TIDYING = 8  # pivots between looks for zeros in a pinned row, which cost about one use of it
+TIDYING = 8  # pivots between looks for zeros in a held row, which cost about one use of it
 REFRESH_SPACING = 100  # T and the values are recomputed after this many times the work of that
 
 
@@ -57,25 +57,25 @@ def run_linked(s: Simplex, linked: Linked, allowance: int, has_boxes: bool) -> i
 
 @kernel
 def _pivot(s: Simplex, linked: Linked) -> int:
-    place = choose_leaving(s, linked)
-    if place == NOWHERE:
+    position = choose_leaving(s, linked)
+    if position == NOWHERE:
         return FINISHED
-    began, value, row = total_work(s), linked.estimate[place], s.pivot_row
-    above = value > linked.upper[place]
-    excess = value - linked.upper[place] if above else linked.lower[place] - value
+    began, value, row = total_work(s), linked.estimate[position], s.pivot_row
+    above = value > linked.upper[position]
+    excess = value - linked.upper[position] if above else linked.lower[position] - value
     sign = 1.0 if above else -1.0
-    find_mix(s, linked, place)
-    find_local_row(s, linked, place)
-    form_row(s, linked, place, sign, excess)
+    find_mix(s, linked, position)
+    find_local_row(s, linked, position)
+    form_row(s, linked, position, sign, excess)
     chosen = choose_entering(s, sign, excess)
     entering, by_row = row.index[max(chosen, 0)], row.value[max(chosen, 0)]
-    pivot = _pivot_by_column(s, linked, place, entering) if chosen >= 0 else math.nan
+    pivot = _pivot_by_column(s, linked, position, entering) if chosen >= 0 else math.nan
     if not abs(pivot - by_row) < DISAGREEMENT * abs(by_row):
         spend_total(s, linked.rows, 0.0)
         return REFRESH
-    _exchange(s, linked, place, entering, by_row, above)
+    _exchange(s, linked, position, entering, by_row, above)
     if s.iterations % TIDYING == 0:
-        drop_small(s, linked.rows, s.iterations // TIDYING % len(linked.pinned), NOISE)
+        drop_small(s, linked.rows, s.iterations // TIDYING % len(linked.held), NOISE)
     linked.pivot_work += 0.05 * (total_work(s) - began - linked.pivot_work)
     _reinvert_if_due(s, linked)
     if not linked.is_in_doubt:
@@ -86,9 +86,9 @@ def _pivot(s: Simplex, linked: Linked) -> int:
 
 @kernel
 def _exchange(
-    s: Simplex, linked: Linked, place: int, entering: int, pivot: float, above: bool
+    s: Simplex, linked: Linked, position: int, entering: int, pivot: float, above: bool
 ) -> None:
-    slot, resting = s.slot_of[linked.variable[place]], s.value[entering]
+    slot, resting = s.slot_of[linked.variable[position]], s.value[entering]
     step = s.reduced_cost[entering] / pivot
     spend_total(s, linked.rows, max(step, 0.0) if above else min(step, 0.0))
     progressed = update_duals(s, slot, entering, pivot, above)
@@ -96,11 +96,11 @@ def _exchange(
         flip_bounds(s, linked)
     store_row(s, linked.rows)
     swap_variables(s, slot, entering, AT_UPPER if above else AT_LOWER)
-    if linked.place_of[entering] != NOWHERE:
-        pin_place(s, linked, linked.pin[linked.place_of[entering]], place)
+    if linked.position_of[entering] != NOWHERE:
+        hold_position(s, linked, linked.schur_row[linked.position_of[entering]], position)
     else:
-        bring_in(s, linked, place, entering, resting)
-    settle(s, linked)
+        bring_in(s, linked, position, entering, resting)
+    move_links(s, linked)
     if is_stuck(s, progressed, PATIENCE + s.row_count // 16):
         copy_reduced_costs(s, linked.rows, False)
         perturb_costs(s)
@@ -115,12 +115,12 @@ def _reinvert_if_due(s: Simplex, linked: Linked) -> None:
 
 
 @inline
-def _pivot_by_column(s: Simplex, linked: Linked, place: int, entering: int) -> float:
-    if linked.place_of[entering] != NOWHERE:
-        return -linked.mix.value[linked.pin[linked.place_of[entering]]]
+def _pivot_by_column(s: Simplex, linked: Linked, position: int, entering: int) -> float:
+    if linked.position_of[entering] != NOWHERE:
+        return -linked.mix.value[linked.schur_row[linked.position_of[entering]]]
     solve_column(s, entering)
-    pack_column(s, linked)
-    pivot = s.column.value[place] if place < s.row_count else 0.0
-    for pin in linked.on_pins.index[: linked.on_pins.count]:
-        pivot -= linked.mix.value[pin] * linked.on_pins.value[pin]
+    gather_column(s, linked)
+    pivot = s.column.value[position] if position < s.row_count else 0.0
+    for schur_row in linked.on_rows.index[: linked.on_rows.count]:
+        pivot -= linked.mix.value[schur_row] * linked.on_rows.value[schur_row]
     return pivot

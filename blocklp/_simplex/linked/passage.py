@@ -1,4 +1,4 @@
-"""From the general dual simplex to the one by block, and back."""
+"""From the general dual simplex to the Schur dual, and back."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from blocklp._lp import BASIC
 from blocklp._simplex.dual import make_dual_feasible
 from blocklp._simplex.exchange import renew_factor, solve_column, total_work
 from blocklp._simplex.linked.basis import choose_local_basis
-from blocklp._simplex.linked.border import find_mix, move_pin, show_bounds
-from blocklp._simplex.linked.pinned_rows import NO_SEAT, copy_reduced_costs, drop_small
+from blocklp._simplex.linked.held_rows import NOT_PACKED, copy_reduced_costs, drop_small
+from blocklp._simplex.linked.pricing import price_segment
 from blocklp._simplex.linked.row import find_local_row, keep_local_row
+from blocklp._simplex.linked.schur import find_mix, replace_row, show_bounds
 from blocklp._simplex.linked.state import NOWHERE, Linked, put_entry
-from blocklp._simplex.linked.visits import visit
 from blocklp._simplex.sleep import wake_all
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.values import compute_duals
@@ -47,8 +47,8 @@ def enter(s: Simplex, linked: Linked) -> bool:
     swap_factors(s, linked)
     if is_regular:
         _fill_table(s, linked)
-        is_regular = _pin_nonbasic(s, linked)
-        _find_pinned_rows(s, linked)
+        is_regular = _hold_nonbasic(s, linked)
+        _find_held_rows(s, linked)
         rebase(s, linked)
     swap_factors(s, linked)
     _prepare_renewal(s)
@@ -62,7 +62,10 @@ def enter(s: Simplex, linked: Linked) -> bool:
 
 @kernel
 def _fill_table(s: Simplex, linked: Linked) -> None:
-    lists, cursor = linked.group_links, linked.pin  # by group; the pins are set afterwards
+    lists, cursor = (
+        linked.group_links,
+        linked.schur_row,
+    )  # by group; it gets its own values afterwards
     linked.table.fill(0.0)
     linked.marks.fill(0)
     cursor.fill(0)
@@ -71,75 +74,75 @@ def _fill_table(s: Simplex, linked: Linked) -> None:
         if variable != NOWHERE:
             solve_column(s, variable)
         for k in range(s.column.count + 1):
-            place, entry = s.row_count + link, -1.0
+            position, entry = s.row_count + link, -1.0
             if k < s.column.count:
-                place, entry = s.column.index[k], s.column.value[s.column.index[k]]
-            group = linked.group[place]
+                position, entry = s.column.index[k], s.column.value[s.column.index[k]]
+            group = linked.group[position]
             while lists.index[lists.start[group] + cursor[group]] < link:
                 cursor[group] += 1
-            put_entry(linked, place, cursor[group], entry)
+            put_entry(linked, position, cursor[group], entry)
         s.work += 4 * s.column.count
 
 
 @kernel
-def _pin_nonbasic(s: Simplex, linked: Linked) -> bool:
-    """Begin with every link pinned, and free the basic ones one by one."""
-    count, rows, mix = len(linked.pinned), s.row_count, linked.mix
-    linked.pin.fill(NOWHERE)
+def _hold_nonbasic(s: Simplex, linked: Linked) -> bool:
+    """Begin with every link held, and free the basic ones one by one."""
+    count, rows, mix = len(linked.held), s.row_count, linked.mix
+    linked.schur_row.fill(NOWHERE)
     linked.inverse.fill(0.0)
     linked.shift.fill(0.0)
     for link in range(count):
-        linked.pinned[link], linked.pin[rows + link] = rows + link, link
+        linked.held[link], linked.schur_row[rows + link] = rows + link, link
         linked.inverse[link * count + link] = -1.0
-    for place in range(rows + count):
-        show_bounds(s, linked, place)
-    for place in range(rows):
-        if s.status[linked.variable[place]] == BASIC:
+    for position in range(rows + count):
+        show_bounds(s, linked, position)
+    for position in range(rows):
+        if s.status[linked.variable[position]] == BASIC:
             continue
-        find_mix(s, linked, place)
+        find_mix(s, linked, position)
         best, largest = NOWHERE, LEAST_PIVOT
-        for pin in mix.index[: mix.count]:
-            is_basic = s.status[linked.variable[linked.pinned[pin]]] == BASIC
-            if is_basic and abs(mix.value[pin]) > largest:
-                best, largest = pin, abs(mix.value[pin])
+        for schur_row in mix.index[: mix.count]:
+            is_basic = s.status[linked.variable[linked.held[schur_row]]] == BASIC
+            if is_basic and abs(mix.value[schur_row]) > largest:
+                best, largest = schur_row, abs(mix.value[schur_row])
         if best == NOWHERE:
             return False
-        move_pin(s, linked, best, place)
-    clear(linked.unsettled)
+        replace_row(s, linked, best, position)
+    clear(linked.displaced)
     s.work += count * count // 4
     return True
 
 
 @kernel
-def _find_pinned_rows(s: Simplex, linked: Linked) -> None:
+def _find_held_rows(s: Simplex, linked: Linked) -> None:
     rows = linked.rows
-    for pin in range(len(linked.pinned)):
-        drop_small(s, rows, pin, math.inf)
-    rows.seat_of.fill(NO_SEAT)
-    rows.seat_count.fill(0)
-    for pin, place in enumerate(linked.pinned):
-        find_local_row(s, linked, place)
-        keep_local_row(s, linked, pin)
+    for schur_row in range(len(linked.held)):
+        drop_small(s, rows, schur_row, math.inf)
+    rows.packed_index.fill(NOT_PACKED)
+    rows.packed_count.fill(0)
+    for schur_row, position in enumerate(linked.held):
+        find_local_row(s, linked, position)
+        keep_local_row(s, linked, schur_row)
 
 
 @kernel
 def rebase(s: Simplex, linked: Linked) -> None:
-    """Visit all places, and count the shift from here: a long one would magnify errors in T."""
+    """Price all positions, and count the shift from here: a long one would magnify errors in T."""
     began = s.work
-    for stretch in range(len(linked.visited_at)):
-        visit(s, linked, stretch)
-    linked.lap_work = s.work - began
-    for place, value in enumerate(linked.estimate):
-        linked.base[place] = value
+    for segment in range(len(linked.priced_at)):
+        price_segment(s, linked, segment)
+    linked.sweep_work = s.work - began
+    for position, value in enumerate(linked.estimate):
+        linked.base[position] = value
     linked.shift.fill(0.0)
 
 
 @kernel
 def publish(s: Simplex, linked: Linked) -> None:
     """Give the simplex its basic values, and leave its own factor ready to be renewed."""
-    for place, variable in enumerate(linked.variable):
-        if linked.pin[place] == NOWHERE:
-            s.basic_value[s.slot_of[variable]] = linked.base[place]
+    for position, variable in enumerate(linked.variable):
+        if linked.schur_row[position] == NOWHERE:
+            s.basic_value[s.slot_of[variable]] = linked.base[position]
     copy_reduced_costs(s, linked.rows, False)
     s.work += 4 * len(linked.variable)
     _prepare_renewal(s)

@@ -1,4 +1,4 @@
-"""The pivot row: the leaving place's local row, less its mix of the pinned rows.
+"""The pivot row: the leaving position's local row, less its mix of the held rows.
 
 Of the long part, `s.pivot_row` gets only the entries that could matter to the ratio test.
 """
@@ -9,11 +9,11 @@ import math
 
 from blocklp._jit import inline, kernel, lowest_bit
 from blocklp._simplex.exchange import solve_row
-from blocklp._simplex.linked.pinned_rows import (
-    BENCH,
-    NO_SEAT,
+from blocklp._simplex.linked.held_rows import (
     NOISE,
-    PinnedRows,
+    NOT_PACKED,
+    TILE,
+    HeldRows,
     add_local_row,
     drop_small,
     store,
@@ -29,26 +29,26 @@ SURE_PIVOT = 1e-6  # the ratio test never passes over a larger one
 
 
 @kernel
-def find_local_row(s: Simplex, linked: Linked, place: int) -> None:
-    """Over the variables without a place. A link has none. This also gives the exact weight."""
+def find_local_row(s: Simplex, linked: Linked, position: int) -> None:
+    """Over the variables without a position. A link has none. This also gives the exact weight."""
     rows, row, count = linked.rows, s.pivot_row, 0
-    if place < s.row_count:
-        solve_row(s, place)
-        s.edge_weight[place] = exact_weight(s)
+    if position < s.row_count:
+        solve_row(s, position)
+        s.edge_weight[position] = exact_weight(s)
         price(row, s.inverse_row)
         for k in range(row.count):
             rows.local_variable[count], rows.local_entry[count] = row.index[k], row.value[k]
-            count += (linked.place_of[row.index[k]] == NOWHERE) & (abs(row.value[k]) > NOISE)
+            count += (linked.position_of[row.index[k]] == NOWHERE) & (abs(row.value[k]) > NOISE)
     rows.local_count = count
 
 
 @kernel
-def keep_local_row(s: Simplex, linked: Linked, pin: int) -> None:
-    """The local row in hand is that of the pin's new place."""
-    rows, group = linked.rows, linked.group[linked.pinned[pin]]
-    drop_small(s, rows, pin, math.inf)
-    rows.group[pin] = group
-    add_local_row(s, rows, pin, 1.0)
+def keep_local_row(s: Simplex, linked: Linked, schur_row: int) -> None:
+    """The local row in hand is that of the newly held position."""
+    rows, group = linked.rows, linked.group[linked.held[schur_row]]
+    drop_small(s, rows, schur_row, math.inf)
+    rows.group[schur_row] = group
+    add_local_row(s, rows, schur_row, 1.0)
 
 
 @inline
@@ -63,30 +63,30 @@ def _step_limit(s: Simplex, variable: int, entry: float, excess: float, limit: f
     """The dual step past which this variable alone would mend the row, if below `limit`."""
     move, reduced_cost = s.move[variable], s.reduced_cost[variable]
     pivot = abs(entry) if move == EITHER else move * entry
-    slack = abs(reduced_cost) if move == EITHER else max(move * reduced_cost, 0.0)
-    if (pivot <= SURE_PIVOT) | (slack + s.dual_tolerance >= limit * pivot):
+    signed_cost = abs(reduced_cost) if move == EITHER else max(move * reduced_cost, 0.0)
+    if (pivot <= SURE_PIVOT) | (signed_cost + s.dual_tolerance >= limit * pivot):
         return limit
     can_flip = pivot * (s.upper[variable] - s.lower[variable]) < excess
-    return limit if can_flip else (slack + s.dual_tolerance) / pivot
+    return limit if can_flip else (signed_cost + s.dual_tolerance) / pivot
 
 
 @kernel
-def form_row(s: Simplex, linked: Linked, place: int, sign: float, excess: float) -> None:
-    """From the local row and the mix. `sign` is +1 if the place is above its upper bound."""
+def form_row(s: Simplex, linked: Linked, position: int, sign: float, excess: float) -> None:
+    """From the local row and the mix. `sign` is +1 if the position is above its upper bound."""
     rows, mix, row = linked.rows, linked.mix, s.pivot_row
     row.count = 0
     form_total(s, rows, mix)
-    for pin in mix.index[: mix.count]:
-        if s.move[linked.variable[linked.pinned[pin]]] != 0:
-            _list(s, linked.variable[linked.pinned[pin]], -mix.value[pin])
+    for schur_row in mix.index[: mix.count]:
+        if s.move[linked.variable[linked.held[schur_row]]] != 0:
+            _list(s, linked.variable[linked.held[schur_row]], -mix.value[schur_row])
     for k in range(rows.local_count):
         variable, entry = rows.local_variable[k], rows.local_entry[k]
-        seat = rows.seat_of[variable]
-        if seat != NO_SEAT and rows.is_active[seat // BENCH]:
-            rows.total[seat] += entry
+        packed = rows.packed_index[variable]
+        if packed != NOT_PACKED and rows.is_active[packed // TILE]:
+            rows.total[packed] += entry
             continue
-        if seat != NO_SEAT:
-            s.reduced_cost[variable] = rows.reduced_cost[seat]
+        if packed != NOT_PACKED:
+            s.reduced_cost[variable] = rows.reduced_cost[packed]
         _list(s, variable, entry)
     s.work += 4 * row.count + 2 * rows.local_count
     if rows.active_count:
@@ -104,12 +104,12 @@ def _is_within(entry: float, move: float, reduced_cost: float, limit: float) -> 
 
 
 @kernel
-def _list_within(s: Simplex, rows: PinnedRows, sign: float, excess: float, limit: float) -> None:
-    """List the seats that a dual step of `limit` would reach. Each may lower it."""
-    for bench in rows.active[: rows.active_count]:
-        first, reached = bench * BENCH, 0
+def _list_within(s: Simplex, rows: HeldRows, sign: float, excess: float, limit: float) -> None:
+    """List the packed variables that a dual step of `limit` would reach. Each may lower it."""
+    for tile in rows.active[: rows.active_count]:
+        first, reached = tile * TILE, 0
         total, move, reduced_cost = rows.total[first:], rows.move[first:], rows.reduced_cost[first:]
-        for k in range(rows.bench):
+        for k in range(rows.tile):
             reached |= int(_is_within(sign * total[k], move[k], reduced_cost[k], limit)) << k
         while reached:
             k = lowest_bit(reached)
@@ -121,12 +121,12 @@ def _list_within(s: Simplex, rows: PinnedRows, sign: float, excess: float, limit
                 limit = _step_limit(s, variable, sign * total[k], excess, limit)
                 _list(s, variable, total[k])
                 total[k] = 0.0
-    s.work += rows.active_count * BENCH // 4
+    s.work += rows.active_count * TILE // 4
 
 
 @kernel
-def store_row(s: Simplex, rows: PinnedRows) -> None:
-    """Give the seats of the listed variables their new reduced costs and bounds."""
+def store_row(s: Simplex, rows: HeldRows) -> None:
+    """Store the new reduced costs and bounds of the listed variables that are packed."""
     for variable in s.pivot_row.index[: s.pivot_row.count]:
-        if rows.seat_of[variable] != NO_SEAT:
-            store(s, rows, rows.seat_of[variable])
+        if rows.packed_index[variable] != NOT_PACKED:
+            store(s, rows, rows.packed_index[variable])

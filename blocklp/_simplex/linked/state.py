@@ -1,9 +1,11 @@
-"""What the dual simplex by block keeps.
+"""What the Schur dual keeps.
 
 The *local basis* has no linking column, so its solves stay inside a block. Its m variables and the
-k links each have a *place*. Of those, k are *pinned*: they are nonbasic in the true basis, and
-holding them at their bounds decides the links' values. A place's value is `base - T·shift`, where
-T is the local basis's solve of the links, -T̃ (3.12), and `shift` is how far those have moved.
+k links each have a basis *position*. Of those, k are *held*: they are nonbasic in the true basis,
+and holding them at their bounds decides the links' values. Each gives the Schur complement W a row.
+
+A position's value is `base - T·shift`, where T is the local basis's solve of the links, -T̃ (3.12),
+and `shift` is how far those have moved.
 """
 
 from __future__ import annotations
@@ -12,7 +14,7 @@ import numpy as np
 
 from blocklp._factor.basis import Factor
 from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, lowest_bit
-from blocklp._simplex.linked.pinned_rows import PinnedRows
+from blocklp._simplex.linked.held_rows import HeldRows
 from blocklp._simplex.linked.terms import Terms
 from blocklp._simplex.state import Simplex
 from blocklp._simplex.tournament import Tournament
@@ -30,49 +32,49 @@ class Linked(Struct):
     factor: Factor  # of the local basis
     row_rank: Ints  # the rows' order, group by group
 
-    # A group is one block or a few small ones. Its places are a range.
+    # A group is one block or a few small ones. Its positions are a range.
     group_start: Ints
     group_links: Matrix  # by group, the links that reach it, ascending
     table_start: Ints
-    table: Floats  # T: for each group and each of its links, the entries at its places
-    marks: Longs  # for each 64 of a group's links, and each place: a bit where T may be nonzero
-    stretch_start: Ints
-    visited_at: Ints  # by stretch: `move_count` when it was last found current
-    last_stretch: int
-    stride: int  # from one visit to the next
+    table: Floats  # T: for each group and each of its links, the entries at its positions
+    marks: Longs  # for each 64 of a group's links, and each position: a bit where T may be nonzero
+    segment_start: Ints
+    priced_at: Ints  # by segment: `move_count` when it was last found current
+    last_segment: int
+    stride: int  # from one priced segment to the next
     leaving: Tournament
 
-    # By place. The first m are the local basis's slots, and link j has place m + j.
+    # By position. The first m are the local basis's slots, and link j has position m + j.
     group: Ints
     edge_weight: Floats  # in the local basis
     estimate: Floats
     variable: Ints
     base: Floats
-    border_weight: Floats  # the pinned rows' share of its edge weight, as last estimated
-    lower: Floats  # a pinned place has no bounds here, so that pricing passes it by
+    schur_weight: Floats  # the held rows' share of its edge weight, as last estimated
+    lower: Floats  # a held position has no bounds here, so that pricing passes it by
     upper: Floats
-    pin: Ints  # its number among the pinned, or NOWHERE
-    place_of: Ints  # by variable, or NOWHERE
+    schur_row: Ints  # its row of W, or NOWHERE
+    position_of: Ints  # by variable, or NOWHERE
 
-    # The border: W is the pinned places' rows of T.
-    pinned: Ints
-    inverse: Floats  # of W: for each link, its entries by pin
+    # The Schur complement W is the held positions' rows of T.
+    held: Ints  # by row of W, its position
+    inverse: Floats  # of W: for each link, its entries by row of W
     shift: Floats
-    pin_weight: Floats
+    row_weight: Floats
     link_weight: Floats  # the edge weight of each link, when last worked out
     weighed_link: int
-    rows: PinnedRows
+    rows: HeldRows
     moved_at: Ints  # by link: `move_count` at its last move
     move_count: int
     terms: Terms
-    mix: Vector  # by pin: the leaving place's row of T, times the inverse
-    on_pins: Vector
+    mix: Vector  # by row of W: the leaving position's row of T, times the inverse
+    on_rows: Vector
     on_links: Vector
-    unsettled: Vector  # by pin: those that may have come off their bounds
+    displaced: Vector  # the rows of W whose variables may have come off their bounds
 
     entries: Floats  # the entering column's local solve, packed
-    pivot_work: float  # running mean, without the visits
-    lap_work: int  # of a visit to every stretch
+    pivot_work: float  # running mean, without the pricing
+    sweep_work: int  # of pricing every segment
     must_reinvert: bool
     is_in_doubt: bool
     entered_at: int
@@ -96,20 +98,20 @@ def group_of(s: Simplex, linked: Linked, variable: int) -> int:
 
 
 @inline
-def table_row(linked: Linked, place: int) -> tuple[int, int]:
-    """Where a place's row of T begins in `table`, and the distance between its entries."""
-    group = linked.group[place]
+def table_row(linked: Linked, position: int) -> tuple[int, int]:
+    """Where a position's row of T begins in `table`, and the distance between its entries."""
+    group = linked.group[position]
     first = linked.group_start[group]
-    return linked.table_start[group] + place - first, linked.group_start[group + 1] - first
+    return linked.table_start[group] + position - first, linked.group_start[group + 1] - first
 
 
 @inline
-def value_at(linked: Linked, place: int) -> float:
-    at, stride = table_row(linked, place)
-    value = linked.base[place]
-    links = link_list(linked, linked.group[place])
+def value_at(linked: Linked, position: int) -> float:
+    at, stride = table_row(linked, position)
+    value = linked.base[position]
+    links = link_list(linked, linked.group[position])
     for word in range((len(links) + 63) >> 6):
-        marks = linked.marks[word * len(linked.base) + place]
+        marks = linked.marks[word * len(linked.base) + position]
         while marks:
             line = 64 * word + lowest_bit(marks)
             marks &= marks - 1
@@ -118,8 +120,8 @@ def value_at(linked: Linked, place: int) -> float:
 
 
 @inline
-def put_entry(linked: Linked, place: int, line: int, entry: float) -> None:
-    """Set the place's entry of T, for its group's link number `line`."""
-    at, stride = table_row(linked, place)
+def put_entry(linked: Linked, position: int, line: int, entry: float) -> None:
+    """Set the position's entry of T, for its group's link number `line`."""
+    at, stride = table_row(linked, position)
     linked.table[at + line * stride] = entry
-    linked.marks[(line >> 6) * len(linked.base) + place] |= np.int64(1) << (line & 63)
+    linked.marks[(line >> 6) * len(linked.base) + position] |= np.int64(1) << (line & 63)

@@ -1,4 +1,4 @@
-"""Sums of multiples of dense lines, which are most of the work on T and on the border."""
+"""Sums of multiples of dense lines, which are most of the work on T and on the Schur complement."""
 
 from __future__ import annotations
 

@@ -28,7 +28,7 @@ class PlainStart(Start):
     ) -> None:
         super().__init__(reduced, control, expected_work)
         self._hierarchy, self._by_block = hierarchy, by_block
-        self._patience = patience  # the work before the dual may go by block
+        self._patience = patience  # the work before the Schur dual may take over
         method = "primal" if control.options.method == "primal" else "dual"
         self.name = f"{method} simplex on {'the hierarchy' if hierarchy else 'one sparse block'}"
 

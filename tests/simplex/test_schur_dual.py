@@ -28,7 +28,7 @@ DUAL = Options(method="dual")
 
 @pytest.fixture
 def eager(monkeypatch):
-    """Go by block after one general pivot, whatever it costs."""
+    """Enter the Schur dual after one general pivot, whatever it costs."""
     for name in ("STINT", "DEAR_PIVOT", "DEAR_PRIMAL_PIVOT", "EXTRA_PIVOTS", "CHANGE", "TRIAL"):
         monkeypatch.setattr(turns, name, 0)
     monkeypatch.setattr(turns, "LEAST_STINT", 1)
@@ -61,7 +61,7 @@ def linking_columns(engine):
     return links[lengths[links] > 0].astype(np.int32)
 
 
-def by_block(lp, hierarchy, options=DUAL):
+def with_turns(lp, hierarchy, options=DUAL):
     engine = Engine(lp, hierarchy, options)
     engine.turns = turns.Turns(engine.simplex, linking_columns(engine))
     return engine
@@ -79,7 +79,7 @@ def assert_agrees(engine):
 def test_agrees_with_the_general_loop(eager, monkeypatch, solvable):
     share = np.zeros(2)
     for seed in range(150):
-        engine = by_block(*mixed_lp(seed, monkeypatch, solvable))
+        engine = with_turns(*mixed_lp(seed, monkeypatch, solvable))
         assert_agrees(engine)
         share += engine.turns.pivots, engine.simplex.iterations
     assert share[0] > 0.5 * share[1]
@@ -117,7 +117,7 @@ def test_new_costs_are_met_in_boxes(eager, monkeypatch):
     pivots = 0
     for seed in range(100):
         lp, hierarchy = mixed_lp(seed, monkeypatch)
-        engine, rng = by_block(lp, hierarchy, Options()), np.random.default_rng(seed)
+        engine, rng = with_turns(lp, hierarchy, Options()), np.random.default_rng(seed)
         assert_agrees(engine)
         cost = lp.cost + rng.normal(0, 0.3, len(lp.cost)) * (rng.random(len(lp.cost)) < 0.3)
         engine.change(Lp(**vars(lp) | {"cost": cost}), True, False)
@@ -128,7 +128,7 @@ def test_new_costs_are_met_in_boxes(eager, monkeypatch):
 
 
 def test_the_loop_gives_way_where_its_pivots_are_dearer(monkeypatch):
-    """Here any pivot by block counts as dearer, so it gets only its trials."""
+    """Here any pivot of the Schur dual counts as dearer, so it gets only its trials."""
     monkeypatch.setattr(turns, "EXTRA_PIVOTS", 1e9)
     model = capacities(2000)
     engine = Engine(as_lp(model), given_hierarchy(model, "given"), DUAL)
@@ -155,7 +155,7 @@ def test_any_columns_may_be_links(eager, monkeypatch, make):
 
 
 def test_a_chain_with_losses_keeps_the_table_small():
-    """Pins at the far end of a leaky store would make T grow like a power of its length."""
+    """Holding the far end of a lossy store would make T grow like a power of its length."""
     hours, rng = 300, np.random.default_rng(0)
     eye, demand = sp.eye_array(hours), rng.uniform(1, 2, hours)
     store = 0.9 * sp.eye_array(hours, k=-1) - eye
