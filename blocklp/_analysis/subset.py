@@ -32,7 +32,7 @@ Sides = NDArray[np.bool_]  # [lower or upper, variable]; the variables are colum
 
 SIDES = "lower", "upper"
 NOISE_LEVELS = 1e-9, 1e-13, 0.0  # a weight below such a share of its terms may be rounding noise
-LEAK = 1e-12  # a proof that is less exact than this may be undone by huge values
+PROOF_ERROR = 1e-12  # a proof that is less exact than this may be undone by huge values
 CLEAR_WEIGHT = 1e-5  # a scaled weight above this share of the largest is beyond doubt
 DELICATE = 1e-10  # a proof whose weights differ by more than this ratio is hard to confirm
 
@@ -163,7 +163,7 @@ def _support(lp: Lp, answer: Answer) -> tuple[Sides, NDArray[np.float64]]:
     for level in NOISE_LEVELS:
         sides = np.array([weights > level * terms, weights < -level * terms])
         sides &= np.isfinite(_bounds(lp))
-        if proves_infeasible(_only(lp, sides), y, LEAK):
+        if proves_infeasible(_only(lp, sides), y, PROOF_ERROR):
             break
     return sides, np.abs(weights)
 

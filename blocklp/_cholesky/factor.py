@@ -10,8 +10,8 @@ import numpy as np
 
 from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
 from blocklp._cholesky.panels import WIDEST, Panels
+from blocklp._cholesky.partial_updates import plan_partial_updates
 from blocklp._cholesky.parts import Parts
-from blocklp._cholesky.shadows import plan_shadows
 from blocklp._cholesky.solves import BLAS_ENTRIES
 from blocklp._jit import Floats, Ints, Struct, floats, kernel
 from blocklp._jit.blas import load_blas
@@ -46,7 +46,7 @@ class Factor:
         numbers.task_of = np.zeros(panels.count, np.int32)
         _cut_tasks(Struct(), panels, grain, numbers.task_of)
         work = np.bincount(numbers.task_of, panels.work).astype(float)
-        numbers.shadows = plan_shadows(panels, numbers.task_of, work)
+        numbers.partials = plan_partial_updates(panels, numbers.task_of, work)
         self._work = work.astype(np.int64).tolist()
         self._begin = np.searchsorted(numbers.task_of, np.arange(len(self._work) + 1)).tolist()
         self._team, self._threads = team, max(1, min(team.size, len(self._work) // 4))
@@ -144,7 +144,7 @@ def _place_terms(panels: Panels, terms: Terms, place: Ints) -> None:
 
 @kernel
 def _cut_tasks(owner: Struct, panels: Panels, grain: float, task_of: Ints) -> None:
-    """Runs of panels with about `grain` work, which never cut a subtree that has less."""
+    """Runs of panels with about `grain` work, which never split a subtree that has less."""
     subtree, count = floats(owner, panels.count), panels.count
     for panel in range(count):
         subtree[panel] += panels.work[panel]

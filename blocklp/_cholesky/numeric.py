@@ -7,8 +7,8 @@ with no correct digits is raised to the size of its rounding error.
 from __future__ import annotations
 
 from blocklp._cholesky.panels import Panels
+from blocklp._cholesky.partial_updates import PartialUpdates
 from blocklp._cholesky.parts import Parts
-from blocklp._cholesky.shadows import Shadows
 from blocklp._jit import Flags, Floats, Ints, Longs, Struct, inline, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, Blas, call_fortran
 
@@ -29,7 +29,7 @@ class Terms(Struct):
 class Numbers(Struct):
     panels: Panels
     parts: Parts
-    shadows: Shadows
+    partials: PartialUpdates
     terms: Terms
     blas: Blas
     weight: Floats
@@ -47,7 +47,7 @@ class Cursor(Struct):
 
     panel: int
     update: int  # -1 before the panel is assembled
-    shadow: int  # the next that the panel may have
+    partial: int  # the next that the panel may have
     place: Ints  # of each row in the panel
     local: Ints
     scaled: Floats
@@ -57,13 +57,18 @@ class Cursor(Struct):
 @kernel
 def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done: Flags) -> int:
     """Go on with a task's panels. Returns -1, or an earlier task that must be done first."""
-    panels, terms, values, shadows = numbers.panels, numbers.terms, numbers.values, numbers.shadows
+    panels, terms, values, partials = (
+        numbers.panels,
+        numbers.terms,
+        numbers.values,
+        numbers.partials,
+    )
     for panel in range(cursor.panel, end):
         first, stop, height = panels.first[panel], panels.first[panel + 1], panels.height[panel]
         target = values[panels.value_start[panel] : panels.value_start[panel + 1]]
         at, end_update = cursor.update, panels.update_start[panel + 1]
         if at < 0:
-            at, cursor.shadow = panels.update_start[panel], shadows.first_of_panel[panel]
+            at, cursor.partial = panels.update_start[panel], partials.first_of_panel[panel]
             target.fill(0.0)
             for k in range(terms.start[first], terms.start[stop]):
                 target[terms.place[k]] += terms.coefficient[k] * numbers.weight[terms.source[k]]
@@ -78,9 +83,9 @@ def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done:
             if source < begin and not done[numbers.task_of[source]]:
                 cursor.panel, cursor.update = panel, at
                 return numbers.task_of[source]
-            if at == shadows.first_update[cursor.shadow]:
-                _add_shadow(shadows, cursor.shadow, target, numbers.bulk[first:stop])
-                at, cursor.shadow = shadows.end_update[cursor.shadow], cursor.shadow + 1
+            if at == partials.first_update[cursor.partial]:
+                _add_partial_update(partials, cursor.partial, target, numbers.bulk[first:stop])
+                at, cursor.partial = partials.end_update[cursor.partial], cursor.partial + 1
             else:
                 _update(numbers, cursor, at, panel, target, numbers.bulk[first:stop])
                 at += 1
@@ -89,7 +94,7 @@ def compute_panels(numbers: Numbers, cursor: Cursor, begin: int, end: int, done:
             _divide(numbers, first, target)
         else:
             _eliminate(numbers, cursor, first, stop - first, target)
-    _cast_shadows(numbers, cursor, numbers.task_of[begin])
+    _sum_partial_updates(numbers, cursor, numbers.task_of[begin])
     return -1
 
 
@@ -100,21 +105,25 @@ def _note_places(panels: Panels, panel: int, place: Ints) -> None:
 
 
 @kernel
-def _cast_shadows(numbers: Numbers, cursor: Cursor, task: int) -> None:
-    panels, shadows = numbers.panels, numbers.shadows
-    for shadow in shadows.by_task[shadows.first_of_task[task] : shadows.first_of_task[task + 1]]:
-        panel = shadows.panel[shadow]
-        block = shadows.values[shadows.value_start[shadow] : shadows.value_start[shadow + 1]]
+def _sum_partial_updates(numbers: Numbers, cursor: Cursor, task: int) -> None:
+    panels, partials = numbers.panels, numbers.partials
+    for partial in partials.by_task[
+        partials.first_of_task[task] : partials.first_of_task[task + 1]
+    ]:
+        panel = partials.panel[partial]
+        block = partials.values[partials.value_start[partial] : partials.value_start[partial + 1]]
         bulk = block[panels.value_start[panel + 1] - panels.value_start[panel] :]
         block.fill(0.0)
         _note_places(panels, panel, cursor.place)
-        for at in range(shadows.first_update[shadow], shadows.end_update[shadow]):
+        for at in range(partials.first_update[partial], partials.end_update[partial]):
             _update(numbers, cursor, at, panel, block, bulk)
 
 
 @kernel
-def _add_shadow(shadows: Shadows, shadow: int, target: Floats, bulk: Floats) -> None:
-    block = shadows.values[shadows.value_start[shadow] :]
+def _add_partial_update(
+    partials: PartialUpdates, partial: int, target: Floats, bulk: Floats
+) -> None:
+    block = partials.values[partials.value_start[partial] :]
     for i in range(len(target)):
         target[i] += block[i]
     for i in range(len(bulk)):

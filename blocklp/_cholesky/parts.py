@@ -1,9 +1,9 @@
-"""A split of the elimination tree into parts that share nothing but the stem above them.
+"""A split of the elimination tree into parts that share nothing but the top of the tree.
 
-A part is a group of whole subtrees, and the stem counts as the last part. Vectors are numbered by
-slots: a part's own columns, and then its ghosts, which are private copies of the stem's columns
-that it reaches. So a pass over one part stays in the cache and writes nothing that another reads.
-The split does not depend on the number of threads, and so no sum does.
+A part is a group of whole subtrees, and the top counts as the last part. Vectors are numbered by
+slots: a part's own columns, and then its local copies of the top's columns that it reaches. So a
+pass over one part stays in the cache and writes nothing that another reads. The split does not
+depend on the number of threads, and so no sum does.
 """
 
 from __future__ import annotations
@@ -17,11 +17,11 @@ from blocklp._cholesky.panels import Panels
 from blocklp._cholesky.tree import Tree, inverse
 from blocklp._jit import Floats, Ints, Longs, Struct, inline, ints, kernel
 
-PART_WORK = 1e5  # of a solve; a larger part leaves the cache, and a smaller one has more ghosts
+PART_WORK = 1e5  # of a solve; a larger part leaves the cache, and a smaller one has more copies
 MOST_PARTS = 10_000
 PASSES_PER_COLUMN = 40  # the work around a solve
-# The largest subtree, as a share of the tree. Smaller ones share out better, but lengthen the stem.
-GRAINS, LONGER_STEM = (1 / 6, 1 / 24, 1 / 100, 1 / 400), 0.02
+# The largest subtree, as a share of the tree. Smaller ones share out better, but lengthen the top.
+GRAINS, LONGER_TOP = (1 / 6, 1 / 24, 1 / 100, 1 / 400), 0.02
 
 
 class Parts(Struct):
@@ -29,7 +29,7 @@ class Parts(Struct):
     first_panel: Ints  # of each part, and then the end
     first_column: Ints
     first_slot: Ints
-    original: Ints  # the column of each ghost
+    original: Ints  # the column of each local copy
     rows: Ints  # those of the panels, as slots
 
 
@@ -41,8 +41,8 @@ def split(tree: Tree) -> tuple[Tree, Ints]:
     if total < 4 * PART_WORK:
         return tree, tree.first[[0, -1]]
     _add_descendants(tree.parent, subtree)
-    stems = np.array([work[subtree > share * total].sum() for share in GRAINS])
-    grain = total * GRAINS[np.flatnonzero(stems <= stems[0] + LONGER_STEM * total)[-1]]
+    tops = np.array([work[subtree > share * total].sum() for share in GRAINS])
+    grain = total * GRAINS[np.flatnonzero(tops <= tops[0] + LONGER_TOP * total)[-1]]
     part = np.empty(len(width), np.int32)
     count = _group(tree.parent, subtree, grain, max(PART_WORK, total / MOST_PARTS), part)
     order = np.argsort(part.astype(np.uint16), kind="stable").astype(np.int32)
@@ -53,19 +53,19 @@ def split(tree: Tree) -> tuple[Tree, Ints]:
     return replace(moved, parent=parent), first[np.searchsorted(part[order], np.arange(count + 1))]
 
 
-def with_ghosts(panels: Panels, first_column: Ints) -> Parts:
+def with_copies(panels: Panels, first_column: Ints) -> Parts:
     parts = Parts(count=len(first_column) - 1, first_column=first_column)
     parts.first_panel = np.searchsorted(panels.first, first_column).astype(np.int32)
     parts.first_slot = first_column.copy()
     ends = np.append(panels.row_start, len(panels.rows))[parts.first_panel]
     parts.original = np.empty(np.count_nonzero(panels.rows >= first_column[-2]), np.int32)
-    parts.original = parts.original[: _list_ghosts(Struct(), parts, panels.rows, ends)].copy()
+    parts.original = parts.original[: _list_copies(Struct(), parts, panels.rows, ends)].copy()
     parts.rows = panels.rows if parts.count == 1 else as_slots(parts, panels.rows, ends)
     return parts
 
 
 def as_slots(parts: Parts, columns: Ints, ends: Ints | Longs) -> Ints:
-    """`columns[ends[p]:ends[p + 1]]` are those of part p, or of the stem where that reaches it."""
+    """`columns[ends[p]:ends[p + 1]]` are those of part p, or of the top where that reaches it."""
     slots = np.empty(len(columns), np.int32)
     _find_slots(Struct(), parts, columns, ends.astype(np.int64), slots)
     return slots
@@ -73,35 +73,35 @@ def as_slots(parts: Parts, columns: Ints, ends: Ints | Longs) -> Ints:
 
 def own_slots(parts: Parts) -> Ints:
     """The slot of each column in its own part."""
-    ghosts_before = np.repeat(
+    copies_before = np.repeat(
         (parts.first_slot - parts.first_column)[:-1], np.diff(parts.first_column)
     )
-    return ghosts_before + np.arange(len(ghosts_before), dtype=np.int32)
+    return copies_before + np.arange(len(copies_before), dtype=np.int32)
 
 
 @inline
-def first_ghost(parts: Parts, part: int) -> int:
+def first_copy(parts: Parts, part: int) -> int:
     """The slot after the part's own."""
     return parts.first_slot[part] + parts.first_column[part + 1] - parts.first_column[part]
 
 
 @kernel
-def add_ghosts(parts: Parts, x: Floats) -> None:
-    """Add each ghost to its original."""
-    stem = x[len(parts.original) :]
+def add_copies(parts: Parts, x: Floats) -> None:
+    """Add each local copy to its original."""
+    top = x[len(parts.original) :]
     for part in range(parts.count - 1):
         ahead = parts.first_column[part + 1]
-        for slot in range(first_ghost(parts, part), parts.first_slot[part + 1]):
-            stem[parts.original[slot - ahead]] += x[slot]
+        for slot in range(first_copy(parts, part), parts.first_slot[part + 1]):
+            top[parts.original[slot - ahead]] += x[slot]
 
 
 @kernel
-def copy_to_ghosts(parts: Parts, x: Floats) -> None:
-    stem = x[len(parts.original) :]
+def refresh_copies(parts: Parts, x: Floats) -> None:
+    top = x[len(parts.original) :]
     for part in range(parts.count - 1):
         ahead = parts.first_column[part + 1]
-        for slot in range(first_ghost(parts, part), parts.first_slot[part + 1]):
-            x[slot] = stem[parts.original[slot - ahead]]
+        for slot in range(first_copy(parts, part), parts.first_slot[part + 1]):
+            x[slot] = top[parts.original[slot - ahead]]
 
 
 @kernel
@@ -113,7 +113,7 @@ def _add_descendants(parent: Ints, work: Floats) -> None:
 
 @kernel
 def _group(parent: Ints, subtree: Floats, grain: float, size: float, part: Ints) -> int:
-    """Fill parts with the subtrees under the stem, in their order. Returns the number of parts."""
+    """Fill parts with the subtrees under the top, in their order. Returns the number of parts."""
     count, filled = 0, size
     for node in range(len(parent)):
         part[node] = -1
@@ -129,13 +129,13 @@ def _group(parent: Ints, subtree: Floats, grain: float, size: float, part: Ints)
 
 
 @kernel
-def _list_ghosts(owner: Struct, parts: Parts, rows: Ints, ends: Longs) -> int:
-    stem = parts.first_column[parts.count - 1]
-    seen_by, count = ints(owner, parts.first_column[parts.count] - stem), 0
+def _list_copies(owner: Struct, parts: Parts, rows: Ints, ends: Longs) -> int:
+    top = parts.first_column[parts.count - 1]
+    seen_by, count = ints(owner, parts.first_column[parts.count] - top), 0
     for part in range(parts.count):
         for row in rows[ends[part] : ends[part + 1]]:
-            if row >= parts.first_column[part + 1] and seen_by[row - stem] <= part:
-                seen_by[row - stem], parts.original[count] = part + 1, row
+            if row >= parts.first_column[part + 1] and seen_by[row - top] <= part:
+                seen_by[row - top], parts.original[count] = part + 1, row
                 count += 1
         parts.first_slot[part + 1] += count
     return count
@@ -143,12 +143,12 @@ def _list_ghosts(owner: Struct, parts: Parts, rows: Ints, ends: Longs) -> int:
 
 @kernel
 def _find_slots(owner: Struct, parts: Parts, columns: Ints, ends: Longs, slots: Ints) -> None:
-    stem = parts.first_column[parts.count - 1]
-    ghost = ints(owner, parts.first_column[parts.count] - stem)
+    top = parts.first_column[parts.count - 1]
+    copy_of = ints(owner, parts.first_column[parts.count] - top)
     for part in range(parts.count):
         end, ahead = parts.first_column[part + 1], parts.first_slot[part] - parts.first_column[part]
-        for slot in range(first_ghost(parts, part), parts.first_slot[part + 1]):
-            ghost[parts.original[slot - end] - stem] = slot
+        for slot in range(first_copy(parts, part), parts.first_slot[part + 1]):
+            copy_of[parts.original[slot - end] - top] = slot
         for at in range(ends[part], ends[part + 1]):
             column = columns[at]
-            slots[at] = column + ahead if column < end else ghost[column - stem]
+            slots[at] = column + ahead if column < end else copy_of[column - top]

@@ -1,13 +1,13 @@
-"""Solving with L D Lᵀ, in place, on a vector of slots whose ghosts begin at zero.
+"""Solving with L D Lᵀ, in place, on a vector of slots whose local copies begin at zero.
 
-Each part but the stem goes `forward`; then comes `through_stem`; then those parts go `backward`.
+Each part but the top goes `forward`; then comes `through_top`; then those parts go `backward`.
 A panel's diagonal holds the reciprocals of its pivots.
 """
 
 from __future__ import annotations
 
 from blocklp._cholesky.numeric import Numbers
-from blocklp._cholesky.parts import add_ghosts, copy_to_ghosts
+from blocklp._cholesky.parts import add_copies, refresh_copies
 from blocklp._jit import Floats, kernel
 from blocklp._jit.blas import PLAIN, TRANSPOSED, call_fortran
 
@@ -15,12 +15,12 @@ BLAS_ENTRIES = 1024  # a smaller panel is quicker without the call
 
 
 @kernel
-def through_stem(numbers: Numbers, x: Floats) -> None:
+def through_top(numbers: Numbers, x: Floats) -> None:
     parts = numbers.parts
-    add_ghosts(parts, x)
+    add_copies(parts, x)
     forward(numbers, parts.count - 1, x)
     backward(numbers, parts.count - 1, x)
-    copy_to_ghosts(parts, x)
+    refresh_copies(parts, x)
 
 
 @kernel

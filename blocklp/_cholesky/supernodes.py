@@ -46,7 +46,7 @@ def _gain(zeros: int, below: int, height: int) -> float:
 
 @kernel
 def _join_chains(groups: Groups) -> None:
-    """Join tallest children to their parents, until the chain's zeros cost as much as a cut."""
+    """Join tallest children to their parents, until the chain's zeros cost as much as a split."""
     parent, below, heir, top = groups.parent, groups.below, groups.heir, groups.top
     for column in range(len(parent)):
         above, child, height = parent[column], heir[column], below[column] + 1

@@ -11,7 +11,7 @@ from blocklp._cholesky.factor import Factor
 from blocklp._cholesky.numeric import Terms
 from blocklp._cholesky.ordering import QUICK, THOROUGH, by_dissection, by_minimum_degree
 from blocklp._cholesky.panels import lay_out, layout_bytes
-from blocklp._cholesky.solves import backward, forward, through_stem
+from blocklp._cholesky.solves import backward, forward, through_top
 from blocklp._cholesky.tree import inverse, supernodal_tree
 from blocklp._sparse import as_matrix
 from blocklp._team import Team
@@ -50,7 +50,7 @@ def factored(matrix, tree, threads=1):
     terms = Terms(start=lower.indptr.astype(np.int64), coefficient=lower.data / 2)
     terms.place, terms.source = lower.indices.astype(np.int32), np.ones(lower.nnz, np.int32)
     panels, team = lay_out(graph_of(matrix), tree), Team(threads)
-    parts = parts_module.with_ghosts(panels, first_column)
+    parts = parts_module.with_copies(panels, first_column)
     factor = Factor(panels, parts, terms, np.array([0.0, 2.0]), team)
     factor.slots = parts_module.own_slots(parts)[inverse(tree.order)]
     factor.shift[:] = 1e-300 * np.sign(ordered.diagonal())
@@ -66,7 +66,7 @@ def solution(factor, rhs):
     with factor.one_blas_thread():
         for part in branches:
             forward(numbers, part, x)
-        through_stem(numbers, x)
+        through_top(numbers, x)
         for part in branches:
             backward(numbers, part, x)
     return x[factor.slots]
@@ -144,7 +144,7 @@ def test_a_dense_row_goes_last_and_costs_little():
     assert tree.order[-1] == 0 and tree.flops < 100 * size
 
 
-def test_shadows_sum_the_updates_of_long_columns(monkeypatch):
+def test_tasks_sum_partial_updates_for_long_columns(monkeypatch):
     monkeypatch.setattr(factor_module, "_SMALLEST_TASK", 1e3)
     rng, size = np.random.default_rng(0), 6000
     chain = sp.eye_array(size) - sp.eye_array(size, k=1)
@@ -152,7 +152,7 @@ def test_shadows_sum_the_updates_of_long_columns(monkeypatch):
     matrix = quasi_definite(rng, sp.hstack([chain, long_columns]))
     tree, rhs = ORDERS[0](graph_of(matrix)), rng.normal(size=matrix.shape[0])
     one, three = (factored(matrix, tree, threads) for threads in (1, 3))
-    assert len(one.numbers.shadows.by_task) > 10
+    assert len(one.numbers.partials.by_task) > 10
     assert matrix @ solution(one, rhs) == pytest.approx(rhs, abs=1e-8)
     assert np.array_equal(solution(one, rhs), solution(three, rhs))
 

@@ -137,7 +137,7 @@ class Barrier:
         self._point, self._spare = self._spare, self._point
         if self._spare is self._best:
             self._spare, self._other = self._other, self._spare
-        self._system.balance_leaks(*lengths)
+        self._system.balance_regularisation(*lengths)
         self.steps += 1
         if self._progress.is_cramped(max(lengths)):
             widen(self._system, self._point, self._stepper.step)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from blocklp._cholesky.parts import add_ghosts, first_ghost
+from blocklp._cholesky.parts import add_copies, first_copy
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 _ROUNDING = 1e-14  # of a far bound's slack, which says nothing about x
 # A part's tallies: sums, and then largest values.
-_PRIMAL, _DUAL, _PRODUCTS, _PRIMAL_LEAK, _DUAL_LEAK = range(5)
+_PRIMAL, _DUAL, _PRODUCTS, _PRIMAL_MISSED, _DUAL_MISSED = range(5)
 _PRIMAL_ERROR, _DUAL_ERROR, _TOP_X, _TOP_Y = range(5, 9)
 
 
@@ -16,7 +16,7 @@ _PRIMAL_ERROR, _DUAL_ERROR, _TOP_X, _TOP_Y = range(5, 9)
 def move_and_measure(
     share: Ints, state: State, point: Point, step: Step, primal: float, dual: float, out: Point
 ) -> None:
-    """For some parts. The stem has been moved already, and `finish_measuring` measures it."""
+    """For some parts. The top has been moved already, and `finish_measuring` measures it."""
     for part in share:
         if part < state.parts.count - 1:
             move(state, part, point, step, primal, dual, out)
@@ -38,17 +38,20 @@ def move(
 
 @kernel
 def finish_measuring(state: State, point: Point, dual_step: float) -> None:
-    stem = state.parts.count - 1
-    add_ghosts(state.parts, state.primal_residual)
-    _measure(state, stem, point, dual_step)
-    total = state.tallies[stem * TALLIES :]
-    for part in range(stem):
+    top = state.parts.count - 1
+    add_copies(state.parts, state.primal_residual)
+    _measure(state, top, point, dual_step)
+    total = state.tallies[top * TALLIES :]
+    for part in range(top):
         for at in range(_TOP_Y + 1):
             own = state.tallies[part * TALLIES + at]
             total[at] = total[at] + own if at < _PRIMAL_ERROR else max(total[at], own)
     state.primal_objective, state.dual_objective = total[_PRIMAL], total[_DUAL]
     state.complementarity = total[_PRODUCTS]
-    state.primal_leak, state.dual_leak = total[_PRIMAL_LEAK], total[_DUAL_LEAK]
+    state.primal_regularisation_residual, state.dual_regularisation_residual = (
+        total[_PRIMAL_MISSED],
+        total[_DUAL_MISSED],
+    )
     state.primal_error, state.dual_error = total[_PRIMAL_ERROR], total[_DUAL_ERROR]
     state.largest_x, state.largest_y = total[_TOP_X], total[_TOP_Y]
 
@@ -87,13 +90,13 @@ def _measure(state: State, part: int, point: Point, dual_step: float) -> None:
     for k in range(state.first_kept[part], state.first_kept[part + 1]):
         state.change[state.kept[k]] += residual[state.kept_slot[k]]
         residual[state.kept_slot[k]] = 0.0
-    dual = error = top = leak = 0.0
-    for i in range(state.parts.first_slot[part], first_ghost(state.parts, part)):
+    dual = error = largest = missed = 0.0
+    for i in range(state.parts.first_slot[part], first_copy(state.parts, part)):
         y = point.y[i]
         dual += state.rhs[i] * y
-        top, error = max(top, abs(y)), max(error, abs(residual[i]))
-        leak += abs(y * (residual[i] - state.nodes[i]))
-    tally[_TOP_Y], tally[_PRIMAL_LEAK] = top, leak
+        largest, error = max(largest, abs(y)), max(error, abs(residual[i]))
+        missed += abs(y * (residual[i] - state.nodes[i]))
+    tally[_TOP_Y], tally[_PRIMAL_MISSED] = largest, missed
     first, lower, products = state.first_variable[part], state.first_pair[part], 0.0
     upper = lower + state.bounded[part]
     for pair in range(lower, state.first_pair[part + 1]):
@@ -104,11 +107,16 @@ def _measure(state: State, part: int, point: Point, dual_step: float) -> None:
         dual, products = dual + bound * z, products + s * z
         error = max(error, abs(gap) - _ROUNDING * abs(bound))
     tally[_DUAL], tally[_PRODUCTS], tally[_PRIMAL_ERROR] = dual, products, error
-    primal = error = top = leak = 0.0
+    primal = error = largest = missed = 0.0
     for j in range(first, state.first_variable[part + 1]):
         value, reduced = point.x[j], state.change[j]
         primal += state.cost[j] * value
-        leak += abs(value * (reduced - (1.0 - dual_step) * state.dual_residual[j]))
+        missed += abs(value * (reduced - (1.0 - dual_step) * state.dual_residual[j]))
         state.dual_residual[j] = reduced
-        error, top = max(error, abs(reduced)), max(top, abs(value))
-    tally[_PRIMAL], tally[_DUAL_ERROR], tally[_TOP_X], tally[_DUAL_LEAK] = primal, error, top, leak
+        error, largest = max(error, abs(reduced)), max(largest, abs(value))
+    tally[_PRIMAL], tally[_DUAL_ERROR], tally[_TOP_X], tally[_DUAL_MISSED] = (
+        primal,
+        error,
+        largest,
+        missed,
+    )

@@ -3,13 +3,13 @@
 Every solve finds a correction to the direction so far, and its right side includes what that
 direction left unmet in the equations. So each corrector is also a step of iterative refinement.
 The correction is `state.change` for x and `state.nodes` for y; those of s and z follow from them.
-A part's passes before the stem follow one another while it is in the cache, as do those after.
+A part's passes before the top follow one another while it is in the cache, as do those after.
 """
 
 from __future__ import annotations
 
 from blocklp._cholesky.numeric import Numbers
-from blocklp._cholesky.parts import first_ghost
+from blocklp._cholesky.parts import first_copy
 from blocklp._cholesky.solves import backward, forward
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._starts.interior.aims import CENTRE, OPTIMUM, OUTLIERS, Aim, reweigh, take_aim
@@ -18,7 +18,7 @@ from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 
 @kernel
-def towards_stem(
+def towards_top(
     share: Ints, state: State, numbers: Numbers, point: Point, step: Step, aim: Aim
 ) -> None:
     for part in share:
@@ -29,7 +29,7 @@ def towards_stem(
 
 
 @kernel
-def back_from_stem(
+def back_from_top(
     share: Ints, state: State, numbers: Numbers, point: Point, step: Step, aim: Aim
 ) -> None:
     """Gondzio's corrector is only tried. The predictor replaces the direction."""
@@ -78,10 +78,10 @@ def _clear(state: State, part: int, step: Step) -> None:
 @kernel
 def _gather_right_side(state: State, part: int, step: Step, is_first: bool) -> None:
     """If first, there is no direction yet, and the dual residual is answered too."""
-    matrix, nodes, ghosts = state.matrix, state.nodes, first_ghost(state.parts, part)
-    for i in range(state.parts.first_slot[part], ghosts):
+    matrix, nodes, copies = state.matrix, state.nodes, first_copy(state.parts, part)
+    for i in range(state.parts.first_slot[part], copies):
         nodes[i] = state.primal_residual[i]
-    nodes[ghosts : state.parts.first_slot[part + 1]].fill(0.0)
+    nodes[copies : state.parts.first_slot[part + 1]].fill(0.0)
     first, bounded = state.first_variable[part], state.bounded[part]
     push = state.push[state.first_pair[part] : state.first_pair[part + 1]]
     for j in range(first, state.first_variable[part + 1]):

@@ -75,8 +75,9 @@ class State(Struct):
     complementarity: float
     largest_x: float
     largest_y: float
-    primal_leak: float  # how far the last step missed its equations, in terms of the objective
-    dual_leak: float
+    # How far the last step missed its equations, in terms of the objective.
+    primal_regularisation_residual: float
+    dual_regularisation_residual: float
     total_weight: float
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from blocklp._cholesky.factor import Factor
 from blocklp._cholesky.panels import lay_out, layout_bytes
-from blocklp._cholesky.parts import first_ghost, split, with_ghosts
-from blocklp._cholesky.solves import through_stem
+from blocklp._cholesky.parts import first_copy, split, with_copies
+from blocklp._cholesky.solves import through_top
 from blocklp._cholesky.tree import inverse
 from blocklp._jit import Floats, Ints, checkpoint_after_pass, kernel
 from blocklp._starts.interior import measures, newton
@@ -25,7 +25,7 @@ from blocklp._team import Team
 # the rows are; but each remedy spoils the other side. So their product is fixed, and their ratio
 # follows the misses. The columns' share is relative to the size of y over that of x.
 _FIRST_PRIMAL, _PRIMAL_RANGE, _PRODUCT = 1e-10, (1e-20, 1e-4), 1e-25
-_TOLERATED_LEAK = 1e-3  # of the complementarity; a larger one moves the primal regularisation
+_TOLERATED_RESIDUAL = 1e-3  # of the complementarity; a larger one moves the primal regularisation
 _FASTEST_CHANGE = 100.0
 _FAR_STIFFNESS, _FREE_STIFFNESS = 1e-4, 1e-3  # as shares of that of a bound at zero
 _EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e9  # a rounding error; a multiple of the rows' regularisation
@@ -44,13 +44,13 @@ class System:
     def __init__(self, form: Standard, analysis: Analysis, team: Team) -> None:
         tree, first_column = split(analysis.tree)
         panels = lay_out(analysis.graph, tree)
-        parts = with_ghosts(panels, first_column)
+        parts = with_copies(panels, first_column)
         checkpoint_after_pass(form.matrix.nnz)
         self.layout = laid_out(form, analysis, inverse(tree.order), parts)
         checkpoint_after_pass(form.matrix.nnz)
         state = self.state = self.layout.state
         self._factor = Factor(panels, parts, self.layout.terms, state.theta, team)
-        self._shift, self._nodes, self._stem = self._factor.shift, state.nodes, parts.count - 1
+        self._shift, self._nodes, self._top = self._factor.shift, state.nodes, parts.count - 1
         stored = np.diff(panels.value_start[parts.first_panel])
         self._team, self._shares = team, _shared_out(state, stored, team.size)
         self._primal_regularisation = _FIRST_PRIMAL
@@ -69,29 +69,29 @@ class System:
 
     def factor_unweighted(self) -> Iterator[int]:
         state = self.state
-        ghosts = state.parts.first_slot - state.parts.first_column
+        copies = state.parts.first_slot - state.parts.first_column
         state.theta[:], self._shift[:] = 1.0, _FIRST_DUAL
-        self._shift[state.kept_slot - np.repeat(ghosts[:-1], np.diff(state.first_kept))] = -1.0
+        self._shift[state.kept_slot - np.repeat(copies[:-1], np.diff(state.first_kept))] = -1.0
         return self._factor.compute()
 
     def factor_at(self, point: Point, mu: float) -> Iterator[int]:
         """`point` has just been measured."""
         state = self.state
         primal = self._primal_regularisation * (1 + state.largest_y) / (1 + state.largest_x)
-        _find_theta(state, self._stem, point, primal, mu)
+        _find_theta(state, self._top, point, primal, mu)
         self._team.run(
             _weigh, self._shares, state, point, self._shift, primal, _PRODUCT / primal, mu
         )
         return self._factor.compute()
 
-    def balance_leaks(self, primal_step: float, dual_step: float) -> None:
+    def balance_regularisation(self, primal_step: float, dual_step: float) -> None:
         """Move the regularisation so that steps miss the primal and dual equations alike."""
         state = self.state
         primal, dual = (
-            state.primal_leak / max(primal_step, 0.1),
-            state.dual_leak / max(dual_step, 0.1),
+            state.primal_regularisation_residual / max(primal_step, 0.1),
+            state.dual_regularisation_residual / max(dual_step, 0.1),
         )
-        if max(primal, dual) > _TOLERATED_LEAK * state.complementarity:
+        if max(primal, dual) > _TOLERATED_RESIDUAL * state.complementarity:
             change = min(
                 2 * (max(primal, dual) / max(min(primal, dual), 1e-300)) ** 0.5, _FASTEST_CHANGE
             )
@@ -102,9 +102,9 @@ class System:
         """Answer the aim, and what `step` leaves unmet."""
         arguments = self._shares, self.state, self._factor.numbers, point, step, aim
         with self._factor.one_blas_thread():
-            self._team.run(newton.towards_stem, *arguments)
-            through_stem(self._factor.numbers, self._nodes)
-            self._team.run(newton.back_from_stem, *arguments)
+            self._team.run(newton.towards_top, *arguments)
+            through_top(self._factor.numbers, self._nodes)
+            self._team.run(newton.back_from_top, *arguments)
         self.solves += 1
 
     def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
@@ -115,7 +115,7 @@ class System:
     def move(self, point: Point, step: Step, primal: float, dual: float, out: Point) -> None:
         """Write the point after steps of these lengths, and measure it."""
         state, arguments = self.state, (point, step, primal, dual, out)
-        measures.move(state, self._stem, *arguments)
+        measures.move(state, self._top, *arguments)
         self._team.run(measures.move_and_measure, self._shares, state, *arguments)
         measures.finish_measuring(state, out, dual)
 
@@ -125,7 +125,7 @@ class System:
 
 
 def _shared_out(state: State, stored: np.ndarray, threads: int) -> list[Ints]:
-    """Runs of parts with about equal work. The stem's passes go to the first, its solve to none."""
+    """Runs of parts with about equal work. The top's passes go to the first, its solve to none."""
     work = 12.0 * np.diff(state.first_pair) + 3 * np.diff(state.matrix.start[state.first_variable])
     work += 3 * np.diff(state.stretches.start[state.first_stretch])
     work[:-1] += 1.5 * stored[:-1]
@@ -139,19 +139,19 @@ def _shared_out(state: State, stored: np.ndarray, threads: int) -> list[Ints]:
 def _weigh(
     share: Ints, state: State, point: Point, shift: Floats, primal: float, dual: float, mu: float
 ) -> None:
-    """Θ, which the stem has already, and the diagonal of the nodes."""
+    """Θ, which the top has already, and the diagonal of the nodes."""
     parts, stretches = state.parts, state.stretches
     for part in share:
         if part < parts.count - 1:
             _find_theta(state, part, point, primal, mu)
-        ahead, ghosts = parts.first_slot[part] - parts.first_column[part], first_ghost(parts, part)
+        ahead, copies = parts.first_slot[part] - parts.first_column[part], first_copy(parts, part)
         shift[parts.first_column[part] : parts.first_column[part + 1]].fill(dual)
         for k in range(state.first_kept[part], state.first_kept[part + 1]):
             shift[state.kept_slot[k] - ahead] = -1.0 / state.theta[state.kept[k]]
         # A row that goes before a kept column gets the rounding error that it would have had after
         # it. A smaller pivot would drown the column's own.
         for k in range(state.first_stretch[part], state.first_stretch[part + 1]):
-            theta, end = state.theta[state.stretch_variable[k]], min(state.stretch_slot[k], ghosts)
+            theta, end = state.theta[state.stretch_variable[k]], min(state.stretch_slot[k], copies)
             for at in range(stretches.start[k], stretches.start[k + 1]):
                 if stretches.index[at] < end:
                     noise = _EARLY_ROW * theta * stretches.value[at] ** 2

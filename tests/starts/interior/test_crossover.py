@@ -11,7 +11,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
-from blocklp._starts.interior.crossover import cross_over, face, tilt
+from blocklp._starts.interior.crossover import cross_over, face, perturbation
 from blocklp._starts.interior.crossover.spanning import independent
 from blocklp._structure.tags import tagged
 from tests.hierarchies import random_hierarchy, random_matrix
@@ -97,20 +97,20 @@ def test_a_chain_that_multiplies_up_gives_a_sound_basis(kept):
 
 
 @pytest.mark.parametrize("inner_share", [0.1, 0.9])
-def test_tilted_costs_can_take_the_place_of_pushes(monkeypatch, inner_share):
+def test_perturbed_costs_can_take_the_place_of_pushes(monkeypatch, inner_share):
     monkeypatch.setattr(face, "SLICE", 1)
-    usual = tilted = 0
+    usual = perturbed = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)
         lp, point = centred_lp(rng, sparse_matrix(rng, 100, 200), inner_share)
         usual += pivots_of_crossover(lp, point)
         with monkeypatch.context() as patch:
             patch.setattr(face, "FORESIGHT", np.inf)
-            patch.setattr(tilt, "LEAST_WORK", 0)
-            patch.setattr(tilt, "EXPECTED_STEPS", 0)
-            tilted += pivots_of_crossover(lp, point)
+            patch.setattr(perturbation, "LEAST_WORK", 0)
+            patch.setattr(perturbation, "EXPECTED_STEPS", 0)
+            perturbed += pivots_of_crossover(lp, point)
             assert solve_from(lp, point) == (OPTIMAL, pytest.approx(lp.cost @ point[0]), 0), seed
-    assert tilted < usual / 2
+    assert perturbed < usual / 2
 
 
 def pivots_of_crossover(lp, point):

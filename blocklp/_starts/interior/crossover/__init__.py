@@ -28,7 +28,7 @@ def cross_over(engine: Engine, x: Array, row_duals: Array, reduced_costs: Array)
     yield from crossing.choose_basis()
     yield from crossing.push_duals()
     yield from crossing.push_primals()
-    crossing.hand_over()
+    crossing.install_basis()
     yield from make_feasible(engine.simplex, crossing.matrix @ crossing.primal.value)
 
 
@@ -82,7 +82,7 @@ class _Crossing:
         yield self.pass_work
         yield from face.push(basis.is_basic, is_waiting, simplex)
 
-    def hand_over(self) -> None:
+    def install_basis(self) -> None:
         simplex, x = self.simplex, self.primal.value
         nearer = np.where(simplex.true_upper - x < x - simplex.true_lower, AT_UPPER, AT_LOWER)
         simplex.status[:] = np.where(self.basis.is_basic, BASIC, nearer)

@@ -1,8 +1,8 @@
-"""Sums of updates that a task makes for a later panel, while its own panels are in the cache.
+"""Partial updates, which a task sums for a later panel while its own panels are in the cache.
 
 A capacity column's panel is updated by every hour. Left to pull those updates itself, it would
-read the whole factor again, on one thread. So each task sums its run of them in a shadow: a block
-of the panel's shape, followed by a bulk for each column.
+read the whole factor again, on one thread. So each task sums its run of them in a partial update: a
+block of the panel's shape, followed by a bulk for each column.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ from blocklp._cholesky.panels import Panels
 from blocklp._jit import Floats, Ints, Longs, Struct, inline, kernel
 
 LEAST_UPDATES = 16
-LEAST_WORK = 4  # of a shadow's updates, for each of its entries
-MOST_ENTRIES = 0.1  # of all shadows, beside the factor's
+LEAST_WORK = 4  # that a partial update must sum, for each of its entries
+MOST_ENTRIES = 0.1  # of all partial updates, beside the factor's
 
 
-class Shadows(Struct):
+class PartialUpdates(Struct):
     """In the order of their panels, and then of their tasks."""
 
     panel: Ints
@@ -27,30 +27,30 @@ class Shadows(Struct):
     value_start: Longs
     values: Floats
     first_of_panel: Ints
-    by_task: Ints  # the shadows, in the order of their tasks
+    by_task: Ints  # the partial updates, in the order of their tasks
     first_of_task: Ints  # in `by_task`
 
 
-def plan_shadows(panels: Panels, task_of: Ints, task_work: Floats) -> Shadows:
-    """Also moves the shadows' work to their tasks."""
-    shadows, room = Shadows(), len(panels.source) // LEAST_UPDATES + 1
-    shadows.panel = np.empty(room, np.int32)
-    shadows.first_update, shadows.end_update = np.full((2, room), len(panels.source))
-    count = _choose(shadows, panels, task_of, task_work)
-    panel = shadows.panel[:count]
+def plan_partial_updates(panels: Panels, task_of: Ints, task_work: Floats) -> PartialUpdates:
+    """Also moves the partial updates' work to their tasks."""
+    partials, room = PartialUpdates(), len(panels.source) // LEAST_UPDATES + 1
+    partials.panel = np.empty(room, np.int32)
+    partials.first_update, partials.end_update = np.full((2, room), len(panels.source))
+    count = _choose(partials, panels, task_of, task_work)
+    panel = partials.panel[:count]
     width = np.diff(panels.first)[panel].astype(np.int64)
-    shadows.value_start = np.append(0, np.cumsum(width * (panels.height[panel] + 1)))
-    shadows.values = np.empty(shadows.value_start[-1])
-    shadows.first_of_panel = np.searchsorted(panel, np.arange(panels.count)).astype(np.int32)
-    task = task_of[panels.source[shadows.first_update[:count]]]
-    shadows.by_task = np.argsort(task, kind="stable").astype(np.int32)
-    firsts = np.searchsorted(task[shadows.by_task], np.arange(len(task_work) + 1))
-    shadows.first_of_task = firsts.astype(np.int32)
-    return shadows
+    partials.value_start = np.append(0, np.cumsum(width * (panels.height[panel] + 1)))
+    partials.values = np.empty(partials.value_start[-1])
+    partials.first_of_panel = np.searchsorted(panel, np.arange(panels.count)).astype(np.int32)
+    task = task_of[panels.source[partials.first_update[:count]]]
+    partials.by_task = np.argsort(task, kind="stable").astype(np.int32)
+    firsts = np.searchsorted(task[partials.by_task], np.arange(len(task_work) + 1))
+    partials.first_of_task = firsts.astype(np.int32)
+    return partials
 
 
 @kernel
-def _choose(shadows: Shadows, panels: Panels, task_of: Ints, task_work: Floats) -> int:
+def _choose(partials: PartialUpdates, panels: Panels, task_of: Ints, task_work: Floats) -> int:
     count, room = 0, MOST_ENTRIES * panels.value_start[panels.count]
     for panel in range(panels.count):
         at, end = panels.update_start[panel], panels.update_start[panel + 1]
@@ -64,8 +64,8 @@ def _choose(shadows: Shadows, panels: Panels, task_of: Ints, task_work: Floats) 
                 at += 1
             pays = at - first >= LEAST_UPDATES and work >= LEAST_WORK * entries
             if pays and task != task_of[panel] and entries <= room:
-                shadows.panel[count] = panel
-                shadows.first_update[count], shadows.end_update[count] = first, at
+                partials.panel[count] = panel
+                partials.first_update[count], partials.end_update[count] = first, at
                 task_work[task] += work
                 task_work[task_of[panel]] -= work
                 count, room = count + 1, room - entries

@@ -1,4 +1,4 @@
-"""All pushes at once: with tilted costs, the interior method finds one vertex of a large face."""
+"""All pushes at once: with perturbed costs, the interior method finds a vertex of a large face."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ USABLE_ERROR, USABLE_INFEASIBILITY = 1e-5, 1e-8  # any vertex will do, if it is 
 LEAST_ROOM = 1e-6  # bounds the range of the costs
 
 
-class Tilt:
+class CostPerturbation:
     def __init__(self, side: Side, matrix: csc_array) -> None:
         self._side, self._matrix = side, matrix
         self._barrier: Barrier | None = None
@@ -30,7 +30,7 @@ class Tilt:
     def move_if_cheaper(self, rival_work: float) -> Generator[int, None, bool]:
         """Move the side's values near a vertex, if that promises less work. It is tried once."""
         if rival_work > self._work and self._barrier is None:
-            self._barrier = Barrier(self._tilted_lp(), None)
+            self._barrier = Barrier(self._perturbed_lp(), None)
             yield from self._barrier.analyse()
             self._work = EXPECTED_STEPS * self._barrier.step_work
         if rival_work <= self._work or self._barrier is None:
@@ -51,7 +51,7 @@ class Tilt:
         side.value[:] = rounded(x, z, side.lower, side.upper)[0]
         return True
 
-    def _tilted_lp(self) -> Lp:
+    def _perturbed_lp(self) -> Lp:
         """Each variable is drawn to its nearer bound, the more strongly the nearer that is."""
         side, matrix = self._side, self._matrix
         sign = np.where(side.value - side.lower < side.upper - side.value, 1.0, -1.0)
