@@ -37,7 +37,7 @@ _SHAPES = {
 
 
 class _Paths(Struct):
-    """The tree cut into heavy paths, of which any block has only log(blocks) above it."""
+    """The tree split into heavy paths, of which any block has only log(blocks) above it."""
 
     parent: Ints
     sign: Flags
@@ -46,7 +46,7 @@ class _Paths(Struct):
 
 
 @kernel
-def _cut_into_paths(paths: _Paths) -> None:
+def _split_into_paths(paths: _Paths) -> None:
     count = len(paths.parent)
     descendants = ints(paths, count)
     paths.heavy_child = ints(paths, count)
@@ -82,7 +82,7 @@ def _may_meet(paths: _Paths, row_block: int, column_block: int) -> bool:
 
 @kernel
 def _first_misfit(paths: _Paths, columns: Matrix, row_home: Ints, col_home: Ints) -> int:
-    _cut_into_paths(paths)
+    _split_into_paths(paths)
     for column in range(columns.line_count):
         block = col_home[column]
         for at in range(columns.start[column], columns.start[column + 1]):

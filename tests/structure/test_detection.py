@@ -140,7 +140,7 @@ def test_scenarios_on_one_network_are_not_read_by_arc(rng, scenarios):
     assert hierarchy.sign[hierarchy.parent == 0].tolist() == [PLUS] * scenarios
 
 
-def test_long_columns_over_one_piece(rng):
+def test_long_columns_over_one_block(rng):
     hierarchy = found_in(sp.hstack([scattered(rng, 2000, 4000, 4), np.ones((2000, 3))]))
     assert hierarchy.sign.tolist() == [MINUS, PLUS] and links(hierarchy) == (0, 3)
 

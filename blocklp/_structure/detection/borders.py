@@ -1,18 +1,8 @@
-"""Tries a ranking on one piece of the matrix, and keeps the best border that is thin enough."""
+"""Tries a ranking on one subgraph of the matrix, and keeps the best border that is thin enough."""
 
 from __future__ import annotations
 
 from blocklp._jit import Ints, Struct, checkpoint_after_pass, inline, ints, kernel, new
-from blocklp._structure.detection.cuts import (
-    BORDER,
-    Cut,
-    border_size,
-    find_cut,
-    new_cut,
-    score,
-    share_in_blocks,
-    spread,
-)
 from blocklp._structure.detection.graph import (
     COLUMNS,
     ROWS,
@@ -32,6 +22,16 @@ from blocklp._structure.detection.rankings import (
     rank_for_network,
     rank_from_centre,
     smooth_positions,
+)
+from blocklp._structure.detection.separators import (
+    BORDER,
+    Separator,
+    border_size,
+    find_separator,
+    new_separator,
+    score,
+    share_in_blocks,
+    spread,
 )
 
 # The first five methods and PERIODS are for rows, and the next number is the same for columns.
@@ -56,7 +56,7 @@ FEW_STRAYS = 0.05  # of the nonzeros
 
 
 class Search(Struct):
-    cut: Cut
+    separator: Separator
     ranker: Ranker
     is_top: bool  # no border lies above this piece
     side_above: int  # that of the border which made this piece
@@ -79,7 +79,7 @@ class Search(Struct):
 @kernel
 def new_search(owner: Struct, count: int) -> Search:
     search = new(owner, Search)
-    search.cut = new_cut(search, count)
+    search.separator = new_separator(search, count)
     search.ranker = new_ranker(search, count)
     search.inner_degree = ints(search, count)
     search.room = ints(search, count + 1)
@@ -133,44 +133,44 @@ def is_promising(search: Search, graph: Graph, method: int) -> bool:
 def _rank(search: Search, graph: Graph, method: int, largest_border: int) -> bool:
     side, kind = method & 1, method & ~1
     if kind == DEGREE:
-        rank_by_degree(search.cut, graph, side)
+        rank_by_degree(search.separator, graph, side)
     elif kind == BOTH_SIDES:
-        rank_both_sides(search.cut, graph)
+        rank_both_sides(search.separator, graph)
     elif kind == STRETCH:
         if not search.is_smoothed:
             smooth_positions(search.ranker, graph)
             search.is_smoothed = True
-        rank_by_stretch(search.ranker, search.cut, graph, side)
+        rank_by_stretch(search.ranker, search.separator, graph, side)
     elif kind == CENTRE:
         if search.radius < 0:
             search.radius = find_centre(search.ranker, graph)
         if search.radius == 0:
             return False
-        rank_from_centre(search.ranker, search.cut, graph, side, search.radius)
+        rank_from_centre(search.ranker, search.separator, graph, side, search.radius)
     else:
         limit = 2 if kind == NETWORK else 1
-        return rank_for_network(search.ranker, search.cut, graph, side, limit, largest_border)
+        return rank_for_network(search.ranker, search.separator, graph, side, limit, largest_border)
     return True
 
 
 @kernel
 def _is_acceptable(search: Search, graph: Graph, method: int) -> bool:
-    cut = search.cut
-    share = border_size(cut) / graph.row_count
-    if spread(cut) < LEAST_SPREAD:
+    separator = search.separator
+    share = border_size(separator) / graph.row_count
+    if spread(separator) < LEAST_SPREAD:
         return search.is_top and share <= OVER_ONE_NETWORK
-    if method & ~1 == NETWORK and share_in_blocks(cut, graph, SMALLEST_NETWORK) >= MOST:
+    if method & ~1 == NETWORK and share_in_blocks(separator, graph, SMALLEST_NETWORK) >= MOST:
         return share <= OVER_NETWORKS
     if search.is_top:
-        return share <= AT_TOP or (border_size(cut) <= FEW_LINKS and share <= 2 * AT_TOP)
+        return share <= AT_TOP or (border_size(separator) <= FEW_LINKS and share <= 2 * AT_TOP)
     if share > NESTED:
         return False
     is_small = graph.row_count < (STAIRCASE_ROWS if search.in_staircase else LARGE_ROWS)
     if is_small and method & 1 != search.side_above and share > 2 * SETTLED:
         return False
-    if share_in_blocks(cut, graph, SMALLEST_BLOCK) < MOST:
+    if share_in_blocks(separator, graph, SMALLEST_BLOCK) < MOST:
         return graph.row_count >= LARGE_ROWS and share <= SETTLED
-    return spread(cut) >= WIDE_SPREAD or not is_small
+    return spread(separator) >= WIDE_SPREAD or not is_small
 
 
 @kernel
@@ -179,7 +179,7 @@ def keep_border(search: Search, graph: Graph) -> None:
     for vertex in range(graph.count):
         left[vertex] = degree(graph, vertex)
         search.room[size] = vertex
-        size += search.cut.parent[vertex] == BORDER
+        size += search.separator.parent[vertex] == BORDER
     search.border, search.is_in_forest = search.room[:size], True
     for vertex in search.border:
         for other in neighbours(graph, vertex):
@@ -194,7 +194,7 @@ def keep_border(search: Search, graph: Graph) -> None:
 
 @inline
 def _largest_first_border(graph: Graph, method: int) -> int:
-    """How deep a first sweep may cut. Most of a deep cut is usually absorbed again."""
+    """How deep a first sweep may go. Most of a large separator is usually absorbed again."""
     kind = method & ~1
     if kind == NETWORK:
         return int(OVER_NETWORKS * graph.row_count)
@@ -219,30 +219,36 @@ def _are_scenarios(search: Search, graph: Graph, method: int) -> bool:
     Scenarios on one network also fall apart by arc, once the nodes' rows are taken out. Both
     readings have blocks enough, so the one that leaves more of the matrix inside them is better.
     """
-    cut = search.cut
+    separator = search.separator
     if method != DEGREE + COLUMNS or search.method != DEGREE + ROWS or not search.is_top:
         return False
-    if spread(cut) < MANY_SCENARIOS or border_size(cut) > 2 * len(search.border):
+    if spread(separator) < MANY_SCENARIOS or border_size(separator) > 2 * len(search.border):
         return False
-    return _entries(graph, cut.waiting) < _entries(graph, search.border)
+    return _entries(graph, separator.waiting) < _entries(graph, search.border)
 
 
 @kernel
 def try_method(search: Search, graph: Graph, method: int) -> None:
-    cut, is_network = search.cut, method & ~1 == NETWORK
+    separator, is_network = search.separator, method & ~1 == NETWORK
     checkpoint_after_pass(graph.edge_count)
     search.tried = method
-    cut.least_spread = 1.0 if is_network else LEAST_SPREAD
-    cut.bonus = NETWORK_BONUS if is_network else 0.0
+    separator.least_spread = 1.0 if is_network else LEAST_SPREAD
+    separator.bonus = NETWORK_BONUS if is_network else 0.0
     largest_border = _largest_first_border(graph, method)
     if not _rank(search, graph, method, largest_border):
         return
     search.is_in_forest = False
-    if not (find_cut(cut, graph, largest_border) and _is_acceptable(search, graph, method)):
+    if not (
+        find_separator(separator, graph, largest_border) and _is_acceptable(search, graph, method)
+    ):
         return
-    merit = score(cut) * (NETWORK_PREFERENCE if is_network else 1.0)
+    merit = score(separator) * (NETWORK_PREFERENCE if is_network else 1.0)
     if merit > search.score or _are_scenarios(search, graph, method):
-        search.method, search.score, search.spread = method, max(merit, search.score), spread(cut)
+        search.method, search.score, search.spread = (
+            method,
+            max(merit, search.score),
+            spread(separator),
+        )
         keep_border(search, graph)
 
 

@@ -1,4 +1,4 @@
-"""Cuts a long chain into periods in one pass, and stacks them into a balanced tree.
+"""Splits a long chain into periods in one pass, and stacks them into a balanced tree.
 
 Every few levels of a walk from one end, a level separates two periods. The separators get heights
 like the marks on a ruler. Joining the periods across them, lowest first, builds the tree from its
@@ -8,12 +8,13 @@ leaves up. That also serves a ring, which the walk passes round on both sides, a
 from __future__ import annotations
 
 from blocklp._jit import Ints, Struct, ints, kernel, new
-from blocklp._structure.detection.cuts import (
+from blocklp._structure.detection.graph import Graph, neighbours, side_range
+from blocklp._structure.detection.separators import (
     BORDER,
     FRAGMENT,
     INSIDE,
     ROOT,
-    Cut,
+    Separator,
     absorb,
     admit,
     begin,
@@ -21,10 +22,11 @@ from blocklp._structure.detection.cuts import (
     spread,
     typical_weight,
 )
-from blocklp._structure.detection.graph import Graph, neighbours, side_range
 
 SHORTEST_PERIOD = 12  # levels; with fewer, side branches of a period reach across its separators
-LONG_CHAIN = 8 * SHORTEST_PERIOD  # levels; a scenario tree is shallower, and is cut from its centre
+LONG_CHAIN = (
+    8 * SHORTEST_PERIOD
+)  # levels; a scenario tree is shallower, and is split from its centre
 PERIOD_ROWS = 160  # between separators; smaller periods save less than their blocks cost
 MOST_SEPARATORS = 0.05  # of the rows; periods are joined until the separators are this few
 FEWEST_PERIODS = 6.0  # as a spread
@@ -53,48 +55,52 @@ def new_chain(owner: Struct, count: int) -> Chain:
 
 
 @kernel
-def _rank_separators(cut: Cut, graph: Graph, level: Ints, length: int, side: int) -> int:
+def _rank_separators(
+    separator: Separator, graph: Graph, level: Ints, length: int, side: int
+) -> int:
     """Key each vertex of one side by its height as a separator, or 0. Returns how many have one."""
     stride = 2 * max(SHORTEST_PERIOD // 2, PERIOD_ROWS * length // (2 * graph.row_count))
-    height = cut.bucket[: length + 2]
+    height = separator.bucket[: length + 2]
     height.fill(0)
     for mark in range(1, (length + stride // 2) // stride):
         key = 1
         while mark % (1 << key) == 0:
             key += 1
         height[mark * stride] = height[mark * stride + 1] = key  # one of the two is on this side
-    cut.key[: graph.count].fill(INSIDE)
+    separator.key[: graph.count].fill(INSIDE)
     first, end = side_range(graph, side)
     count = 0
     for vertex in range(first, end):
-        cut.key[vertex] = height[max(level[vertex], 0)]
-        count += cut.key[vertex] > 0
+        separator.key[vertex] = height[max(level[vertex], 0)]
+        count += separator.key[vertex] > 0
     return count
 
 
 @kernel
-def _admit_lowest(cut: Cut, graph: Graph) -> Ints:
-    waiting, count = cut.waiting, 1
-    while count < len(waiting) and cut.key[waiting[count]] == cut.key[waiting[0]]:
+def _admit_lowest(separator: Separator, graph: Graph) -> Ints:
+    waiting, count = separator.waiting, 1
+    while count < len(waiting) and separator.key[waiting[count]] == separator.key[waiting[0]]:
         count += 1
-    admit(cut, graph, waiting[:count])
-    cut.waiting = waiting[count:]
+    admit(separator, graph, waiting[:count])
+    separator.waiting = waiting[count:]
     return waiting[:count]
 
 
 @kernel
-def cut_periods(cut: Cut, graph: Graph, level: Ints, length: int, side: int) -> bool:
+def separate_periods(
+    separator: Separator, graph: Graph, level: Ints, length: int, side: int
+) -> bool:
     """Leave the forest with the separators in the border, if they are thin enough."""
-    count = _rank_separators(cut, graph, level, length, side)
-    begin(cut, graph)
-    inside = len(cut.waiting) - count
-    admit(cut, graph, cut.waiting[:inside])
-    cut.waiting = cut.waiting[inside:]
-    absorb(cut, graph, 1)
-    absorb(cut, graph, 0)
-    while len(cut.waiting) > MOST_SEPARATORS * graph.row_count:
-        _admit_lowest(cut, graph)
-    return len(cut.waiting) > 0 and spread(cut) >= FEWEST_PERIODS
+    count = _rank_separators(separator, graph, level, length, side)
+    begin(separator, graph)
+    inside = len(separator.waiting) - count
+    admit(separator, graph, separator.waiting[:inside])
+    separator.waiting = separator.waiting[inside:]
+    absorb(separator, graph, 1)
+    absorb(separator, graph, 0)
+    while len(separator.waiting) > MOST_SEPARATORS * graph.row_count:
+        _admit_lowest(separator, graph)
+    return len(separator.waiting) > 0 and spread(separator) >= FEWEST_PERIODS
 
 
 @kernel
@@ -115,37 +121,39 @@ def _add_node(chain: Chain, root: int) -> None:
 
 
 @kernel
-def _adopt_fragments(chain: Chain, graph: Graph, separator: int, period_count: int) -> None:
-    """Give the fragments at a separator to a period beside it, so that borders stay small."""
+def _adopt_fragments(chain: Chain, graph: Graph, vertex: int, period_count: int) -> None:
+    """Give the fragments at a separator's vertex to a period beside it, to keep borders small."""
     period = _NONE
-    for other in neighbours(graph, separator):
+    for other in neighbours(graph, vertex):
         if chain.first_node[chain.home[other]] < period_count:
             period = max(period, chain.first_node[chain.home[other]])
-    for other in neighbours(graph, separator):
+    for other in neighbours(graph, vertex):
         if chain.first_node[chain.home[other]] == _NONE:
             chain.first_node[chain.home[other]] = period
 
 
 @kernel
-def stack_periods(chain: Chain, cut: Cut, graph: Graph) -> None:
-    """Build the tree over the forest that `cut_periods` left."""
-    chain.count, least = 0, typical_weight(cut) / FRAGMENT
+def stack_periods(chain: Chain, separator: Separator, graph: Graph) -> None:
+    """Build the tree over the forest that `separate_periods` left."""
+    chain.count, least = 0, typical_weight(separator) / FRAGMENT
     for vertex in range(graph.count):
         chain.first_node[vertex] = chain.last_node[vertex] = _NONE
-        chain.home[vertex] = vertex if cut.parent[vertex] == BORDER else root_of(cut, vertex)
-        if cut.parent[vertex] == ROOT and cut.weight[vertex] >= least:
+        chain.home[vertex] = (
+            vertex if separator.parent[vertex] == BORDER else root_of(separator, vertex)
+        )
+        if separator.parent[vertex] == ROOT and separator.weight[vertex] >= least:
             _add_node(chain, vertex)
     period_count = chain.count
-    while len(cut.waiting) > 0:
-        first_new, first_joined = chain.count, cut.joined_count
-        separators = _admit_lowest(cut, graph)
+    while len(separator.waiting) > 0:
+        first_new, first_joined = chain.count, separator.joined_count
+        separators = _admit_lowest(separator, graph)
         for vertex in separators:
             _adopt_fragments(chain, graph, vertex, period_count)
         for vertex in separators:
-            if chain.last_node[root_of(cut, vertex)] < first_new:
-                _add_node(chain, root_of(cut, vertex))
-        for root in cut.joined[first_joined : cut.joined_count]:
-            _hang(chain, root, chain.last_node[root_of(cut, root)])
+            if chain.last_node[root_of(separator, vertex)] < first_new:
+                _add_node(chain, root_of(separator, vertex))
+        for root in separator.joined[first_joined : separator.joined_count]:
+            _hang(chain, root, chain.last_node[root_of(separator, root)])
     for vertex in range(graph.count):
         chain.home[vertex] = max(chain.first_node[chain.home[vertex]], 0)  # detached fragments
     for node in range(chain.count - 1):

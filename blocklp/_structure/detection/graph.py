@@ -78,21 +78,21 @@ def graph_of(owner: Struct, columns: Matrix) -> Graph:
 
 
 @kernel
-def extract(piece: Graph, whole: Graph, members: Ints, place: Ints) -> None:
-    """Fill `piece` with the graph on `members`, which ascend. `place` is all -1, and stays so."""
-    piece.count, piece.row_count = len(members), 0
+def extract(subgraph: Graph, whole: Graph, members: Ints, place: Ints) -> None:
+    """Fill `subgraph` with the graph on `members`, which ascend. `place` is all -1, and stays so."""
+    subgraph.count, subgraph.row_count = len(members), 0
     for at in range(len(members)):
         place[members[at]] = at
-        piece.row_count += members[at] < whole.row_count
+        subgraph.row_count += members[at] < whole.row_count
     filled = 0
     for at in range(len(members)):
         for edge in range(whole.start[members[at]], whole.start[members[at] + 1]):
             other = place[whole.neighbour[edge]]
-            piece.neighbour[filled] = other
-            piece.negative[filled] = whole.negative[edge]
+            subgraph.neighbour[filled] = other
+            subgraph.negative[filled] = whole.negative[edge]
             filled += other >= 0
-        piece.start[at + 1] = filled
-    piece.edge_count = filled // 2
+        subgraph.start[at + 1] = filled
+    subgraph.edge_count = filled // 2
     for vertex in members:
         place[vertex] = -1
 

@@ -6,9 +6,9 @@ They belong in a border of their own even if what they leave is one piece.
 from __future__ import annotations
 
 from blocklp._jit import kernel
-from blocklp._structure.detection.cuts import INSIDE, Cut, admit, begin
 from blocklp._structure.detection.graph import COLUMNS, ROWS, Graph, degree, side_range, top_degree
 from blocklp._structure.detection.rankings import HUB, mean_degree
+from blocklp._structure.detection.separators import INSIDE, Separator, admit, begin
 
 LONG_KEY = 1
 SHORTEST = 24  # entries; a shorter line costs a pivot little, wherever it lives
@@ -21,13 +21,13 @@ LEAST_REACH = 0.05  # of the rows, for the long columns together; fewer leave th
 
 
 @kernel
-def _least_long(cut: Cut, graph: Graph, side: int) -> int:
+def _least_long(separator: Separator, graph: Graph, side: int) -> int:
     """The length from which a line of this side is long: the top of the lowest gap in lengths."""
     first, end = side_range(graph, side)
     shortest, longest = max(SHORTEST, int(HUB * mean_degree(graph, side))), top_degree(graph, side)
     if longest < shortest:
         return shortest
-    at_least = cut.bucket[: longest + 1]
+    at_least = separator.bucket[: longest + 1]
     at_least.fill(0)
     for vertex in range(first, end):
         at_least[degree(graph, vertex)] += 1
@@ -46,26 +46,26 @@ def _least_long(cut: Cut, graph: Graph, side: int) -> int:
 
 
 @kernel
-def rank_long_lines(cut: Cut, graph: Graph) -> tuple[int, int]:
+def rank_long_lines(separator: Separator, graph: Graph) -> tuple[int, int]:
     """Give the long lines `LONG_KEY`. Returns how many are rows, and how many are columns."""
     rows, columns = 0, 0
-    least = _least_long(cut, graph, ROWS)
+    least = _least_long(separator, graph, ROWS)
     for row in range(graph.row_count):
         is_long = degree(graph, row) >= least
-        cut.key[row] = LONG_KEY if is_long else 0
+        separator.key[row] = LONG_KEY if is_long else 0
         rows += is_long
-    least = _least_long(cut, graph, COLUMNS)
+    least = _least_long(separator, graph, COLUMNS)
     for column in range(graph.row_count, graph.count):
         is_long = degree(graph, column) >= least
-        cut.key[column] = LONG_KEY if is_long else INSIDE
+        separator.key[column] = LONG_KEY if is_long else INSIDE
         columns += is_long
     return rows, columns
 
 
 @kernel
-def cut_long_lines(cut: Cut, graph: Graph, count: int) -> None:
+def separate_long_lines(separator: Separator, graph: Graph, count: int) -> None:
     """Leave the forest with just the `count` ranked lines in the border."""
-    begin(cut, graph)
-    short = len(cut.waiting) - count
-    admit(cut, graph, cut.waiting[:short])
-    cut.waiting = cut.waiting[short:]
+    begin(separator, graph)
+    short = len(separator.waiting) - count
+    admit(separator, graph, separator.waiting[:short])
+    separator.waiting = separator.waiting[short:]

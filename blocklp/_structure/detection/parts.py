@@ -10,14 +10,14 @@ from __future__ import annotations
 
 from blocklp._jit import Ints, Struct, inline, ints, kernel, new
 from blocklp._structure.detection.borders import Search, has_columns
-from blocklp._structure.detection.cuts import (
+from blocklp._structure.detection.graph import Graph
+from blocklp._structure.detection.separators import (
     BORDER,
     FRAGMENT,
-    Cut,
+    Separator,
     connect_without,
     root_of,
 )
-from blocklp._structure.detection.graph import Graph
 
 STAYS, LINKS = -1, -2  # in place of a child: the parent keeps the vertex, or it is in the border
 _UNPLACED = -3
@@ -57,14 +57,14 @@ def new_parts(owner: Struct, count: int) -> Parts:
 
 
 @kernel
-def _measure(parts: Parts, cut: Cut, graph: Graph, inner_degree: Ints) -> None:
+def _measure(parts: Parts, separator: Separator, graph: Graph, inner_degree: Ints) -> None:
     """Number the components in the order of their first rows, and size them."""
     parts.component[: graph.count].fill(-1)
     parts.count = 0
     for vertex in range(graph.count):
-        if cut.parent[vertex] == BORDER:
+        if separator.parent[vertex] == BORDER:
             continue
-        root = root_of(cut, vertex)
+        root = root_of(separator, vertex)
         if parts.component[root] < 0:
             parts.component[root] = part = parts.count
             parts.rows[part] = parts.columns[part] = parts.edges[part] = 0
@@ -164,10 +164,10 @@ def _place_the_rest(parts: Parts) -> None:
 @kernel
 def assign_children(parts: Parts, search: Search, graph: Graph) -> None:
     """Fill `child` for the best border of a search."""
-    cut, border = search.cut, search.border
+    separator, border = search.separator, search.border
     if not search.is_in_forest:
-        connect_without(cut, graph, border)
-    _measure(parts, cut, graph, search.inner_degree)
+        connect_without(separator, graph, border)
+    _measure(parts, separator, graph, search.inner_degree)
     by_columns = has_columns(search, graph)
     most_staying = min(FIRST_STAGE_ROWS + 4 * len(border), graph.row_count // 4) * by_columns
     share = _choose_blocks(parts, len(border) > 0, most_staying)
@@ -179,5 +179,5 @@ def assign_children(parts: Parts, search: Search, graph: Graph) -> None:
         _keep_first_stage(parts, most_staying)
     _place_the_rest(parts)
     for vertex in range(graph.count):
-        is_inside = cut.parent[vertex] != BORDER
+        is_inside = separator.parent[vertex] != BORDER
         parts.child[vertex] = parts.target[parts.component[vertex]] if is_inside else LINKS

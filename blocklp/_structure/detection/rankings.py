@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 from blocklp._jit import Floats, Ints, Struct, floats, inline, ints, kernel, new
-from blocklp._structure.detection.cuts import BANNED, INSIDE, KEY_ROOM, Cut
 from blocklp._structure.detection.graph import (
     COLUMNS,
     Graph,
@@ -14,6 +13,7 @@ from blocklp._structure.detection.graph import (
     side_range,
     sort_by_key,
 )
+from blocklp._structure.detection.separators import BANNED, INSIDE, KEY_ROOM, Separator
 
 HUB = 8  # a vertex with this many times the mean degree of its side is a hub
 SHORTEST_CHAIN = 10  # edges along a piece that could be a staircase or a tree
@@ -50,22 +50,24 @@ def mean_degree(graph: Graph, side: int) -> float:
 
 
 @kernel
-def rank_by_degree(cut: Cut, graph: Graph, side: int) -> None:
+def rank_by_degree(separator: Separator, graph: Graph, side: int) -> None:
     """Linking rows, or linking columns, are usually the long ones."""
-    cut.key[: graph.count].fill(INSIDE)
+    separator.key[: graph.count].fill(INSIDE)
     first, end = side_range(graph, side)
     for vertex in range(first, end):
-        cut.key[vertex] = degree(graph, vertex)
+        separator.key[vertex] = degree(graph, vertex)
 
 
 @kernel
-def rank_both_sides(cut: Cut, graph: Graph) -> None:
+def rank_both_sides(separator: Separator, graph: Graph) -> None:
     """Rows and columns together, each by its length against the mean of its side."""
     for side in range(2):
         first, end = side_range(graph, side)
         scale = 8.0 / mean_degree(graph, side)
         for vertex in range(first, end):
-            cut.key[vertex] = min(int(scale * degree(graph, vertex)), graph.count + KEY_ROOM - 1)
+            separator.key[vertex] = min(
+                int(scale * degree(graph, vertex)), graph.count + KEY_ROOM - 1
+            )
 
 
 @kernel
@@ -105,21 +107,21 @@ def _suspicion(ranker: Ranker, graph: Graph, vertex: int, limit: int) -> int:
 
 @kernel
 def rank_for_network(
-    ranker: Ranker, cut: Cut, graph: Graph, side: int, limit: int, most_banned: int
+    ranker: Ranker, separator: Separator, graph: Graph, side: int, limit: int, most_banned: int
 ) -> bool:
     """Ban vertices of one side until none across from it has over `limit` edges left.
 
     With rows, a limit of 2 leaves networks and a limit of 1 leaves generalised upper bounds.
     """
     _sign_crossings(ranker, graph, side)
-    rank_by_degree(cut, graph, side)
+    rank_by_degree(separator, graph, side)
     first, end = side_range(graph, side)
     order = ranker.queue[: end - first]
     for vertex in range(first, end):
         order[vertex - first] = vertex
         ranker.level[vertex] = _suspicion(ranker, graph, vertex, limit)
-    sort_by_key(order, cut.key, cut.bucket, cut.spare)
-    sort_by_key(cut.spare[: len(order)], ranker.level, cut.bucket, order)
+    sort_by_key(order, separator.key, separator.bucket, separator.spare)
+    sort_by_key(separator.spare[: len(order)], ranker.level, separator.bucket, order)
     ranker.load[: graph.count].fill(0)
     for vertex in order:
         fullest = 0
@@ -129,7 +131,7 @@ def rank_for_network(
             for other in neighbours(graph, vertex):
                 ranker.load[other] += 1
         else:
-            cut.key[vertex] = BANNED
+            separator.key[vertex] = BANNED
             most_banned -= 1
             if most_banned < 0:
                 return False
@@ -169,10 +171,10 @@ def _longest_row(ranker: Ranker, graph: Graph) -> int:
 
 
 @kernel
-def depth_without(ranker: Ranker, cut: Cut, graph: Graph) -> int:
+def depth_without(ranker: Ranker, separator: Separator, graph: Graph) -> int:
     """How far a walk gets that avoids the vertices with positive keys."""
     for vertex in range(graph.count):
-        ranker.level[vertex] = _HUB_LEVEL if cut.key[vertex] > 0 else _UNREACHED
+        ranker.level[vertex] = _HUB_LEVEL if separator.key[vertex] > 0 else _UNREACHED
     return ranker.level[_walk(ranker, graph, _longest_row(ranker, graph))]
 
 
@@ -211,17 +213,19 @@ def find_centre(ranker: Ranker, graph: Graph) -> int:
 
 
 @kernel
-def rank_from_centre(ranker: Ranker, cut: Cut, graph: Graph, side: int, radius: int) -> None:
-    """A ball round the centre cuts a staircase in half, and a tree into its branches."""
+def rank_from_centre(
+    ranker: Ranker, separator: Separator, graph: Graph, side: int, radius: int
+) -> None:
+    """A ball around the centre splits a staircase in half, and a tree into its branches."""
     first, end = side_range(graph, side)
     for vertex in range(graph.count):
         level = ranker.level[vertex]
         if level == _HUB_LEVEL:
-            cut.key[vertex] = radius + 1
+            separator.key[vertex] = radius + 1
         elif first <= vertex < end:
-            cut.key[vertex] = 0 if level == _UNREACHED else radius - level
+            separator.key[vertex] = 0 if level == _UNREACHED else radius - level
         else:
-            cut.key[vertex] = INSIDE
+            separator.key[vertex] = INSIDE
 
 
 @kernel
@@ -245,9 +249,9 @@ def smooth_positions(ranker: Ranker, graph: Graph) -> None:
 
 
 @kernel
-def rank_by_stretch(ranker: Ranker, cut: Cut, graph: Graph, side: int) -> None:
+def rank_by_stretch(ranker: Ranker, separator: Separator, graph: Graph, side: int) -> None:
     """Even a short linking row or column has neighbours that smoothing left far apart."""
-    cut.key[: graph.count].fill(INSIDE)
+    separator.key[: graph.count].fill(INSIDE)
     position = ranker.position
     first, end = side_range(graph, side)
     for vertex in range(first, end):
@@ -256,4 +260,4 @@ def rank_by_stretch(ranker: Ranker, cut: Cut, graph: Graph, side: int) -> None:
             x = position[2 * other] - position[2 * others[0]]
             y = position[2 * other + 1] - position[2 * others[0] + 1]
             stretch = max(stretch, x * x + y * y)
-        cut.key[vertex] = int(4.0 * math.log(stretch * 1e20))
+        separator.key[vertex] = int(4.0 * math.log(stretch * 1e20))

@@ -24,7 +24,7 @@ from blocklp._structure.detection.parts import (
     assign_children,
     new_parts,
 )
-from blocklp._structure.detection.search import search_piece, search_whole
+from blocklp._structure.detection.search import search_subgraph, search_whole
 from blocklp._structure.hierarchy import MINUS, PLUS
 
 # The fields of a block's record. Its vertices, until it is split, are members[FIRST:END].
@@ -42,7 +42,7 @@ class Tree(Struct):
     members: Ints
     place: Ints
     whole: Graph
-    piece: Graph
+    subgraph: Graph
     search: Search
     parts: Parts
     chain: Chain
@@ -73,7 +73,7 @@ def _add_blocks(tree: Tree, count: int, parent: int, sign: int) -> int:
 def _split_chain(tree: Tree, graph: Graph, block: int) -> None:
     """Hang a tree of periods under a block. Its blocks list no members, so they stay whole."""
     chain, sign = tree.chain, PLUS if tree.search.method & 1 == COLUMNS else MINUS
-    stack_periods(chain, tree.search.cut, graph)
+    stack_periods(chain, tree.search.separator, graph)
     top = chain.count - 1
     last = _add_blocks(tree, top, block, sign) + top - 1
     for node in range(top):
@@ -94,7 +94,7 @@ def _split(tree: Tree, graph: Graph, block: int) -> None:
     border, parts = tree.search.border, tree.parts
     assign_children(parts, tree.search, graph)
     free = _record(tree, block)[FIRST]
-    members = tree.search.cut.spare[: graph.count]
+    members = tree.search.separator.spare[: graph.count]
     for vertex in range(graph.count):
         members[vertex] = tree.members[free + vertex]
     by_columns = has_columns(tree.search, graph)
@@ -129,20 +129,20 @@ def _search_nested(tree: Tree, block: int) -> bool:
     is_alike = 8 * abs(size - tree.last_size) <= size
     if is_alike and tree.failures >= PATIENCE:
         return False
-    if tree.piece.edge_count < 0:
-        tree.piece = new_graph(tree, tree.whole.count, tree.whole.edge_count)
+    if tree.subgraph.edge_count < 0:
+        tree.subgraph = new_graph(tree, tree.whole.count, tree.whole.edge_count)
         tree.place.fill(-1)
-    extract(tree.piece, tree.whole, tree.members[record[FIRST] : record[END]], tree.place)
+    extract(tree.subgraph, tree.whole, tree.members[record[FIRST] : record[END]], tree.place)
     search.in_staircase = record[MADE_BY] & ~1 == CENTRE
     search.under_long = record[MADE_BY] == LONG
     search.is_top = record[MADE_BY] == INDEPENDENT
     search.side_above = COLUMNS if record[SIGN] == PLUS else ROWS
     start_search(search)
     if is_alike and NO_METHOD < tree.last_method < PERIODS:
-        try_method(search, tree.piece, tree.last_method)
+        try_method(search, tree.subgraph, tree.last_method)
         if search.score >= 0.8 * tree.last_score:
             return True
-    search_piece(search, tree.piece)
+    search_subgraph(search, tree.subgraph)
     tree.failures = (tree.failures * is_alike + 1) * (search.method == NO_METHOD)
     tree.last_size, tree.last_method, tree.last_score = size, search.method, search.score
     return search.method != NO_METHOD
@@ -152,8 +152,8 @@ def _search_nested(tree: Tree, block: int) -> bool:
 def _plant(tree: Tree, columns: Matrix) -> None:
     tree.whole = graph_of(tree, columns)
     count = tree.whole.count
-    tree.piece = new_graph(tree, 0, 0)
-    tree.piece.edge_count = -1  # its arrays are made when a block first needs them
+    tree.subgraph = new_graph(tree, 0, 0)
+    tree.subgraph.edge_count = -1  # its arrays are made when a block first needs them
     tree.search = new_search(tree, count)
     tree.parts = new_parts(tree, count)
     tree.chain = new_chain(tree, count)
@@ -180,5 +180,5 @@ def grow(tree: Tree, columns: Matrix, tag: int) -> None:
         before, work = work, work + SEARCH_WORK * (record[END] - record[FIRST])
         checkpoint(before, work)
         if record[ROW_COUNT] >= FEWEST_ROWS and not is_special and _search_nested(tree, block):
-            _split(tree, tree.piece, block)
+            _split(tree, tree.subgraph, block)
         block += 1
