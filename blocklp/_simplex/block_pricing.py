@@ -46,7 +46,7 @@ def restart_block_pricing(s: Simplex) -> None:
 
 @kernel
 def next_candidate(s: Simplex) -> int:
-    """-1 after a lap of all the blocks in which nothing attracts, or if the duals have drifted."""
+    """-1 after a sweep of the blocks in which nothing attracts, or if the duals have drifted."""
     s.offers = s.offers + 1 if s.offered_at == s.iterations else 0
     s.offered_at, quiet = s.iterations, 0
     if s.offers > MOST_REFUSALS:

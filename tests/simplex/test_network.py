@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from blocklp._jit import Struct
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from blocklp._simplex.network.solver import (
-    MOST_LAPS,
+    MOST_STINTS,
     _nudge_rooms,
     network_basis,
     network_duals,
@@ -195,7 +195,7 @@ def test_large_network_survives_renumbering_and_a_restart(lossy):
     assert (row_nodes != np.arange(2500)).any()
 
     case = replace(case, cost=case.cost[::-1].copy())
-    network.laps = MOST_LAPS
+    network.stints = MOST_STINTS
     assert solve_network(network, case.cost, NO_LIMIT) == TROUBLE
     checked_basis(case, network)
     check(case, network, solve_network(network, case.cost, NO_LIMIT))

@@ -35,7 +35,7 @@ DUAL_TOLERANCE = 1e-11  # relative to the mean cost, which a few penalties may d
 POTENTIAL_NOISE = 1e-14  # relative to the largest potential
 LOST_FEASIBILITY = 100.0  # in tolerances
 FIRST_PENALTY, GENTLE_RISE, STEEP_RISE = 0.5, 1.6, 4.0
-MOST_LAPS = 1000  # real solves take a handful
+MOST_STINTS = 1000  # real solves take a handful
 NUDGE = 1e-12
 PIVOT_WORK = 300  # beside its pricing and its potentials, which are counted
 GOLDEN_RATIO = 0.6180339887498949
@@ -56,11 +56,11 @@ def solve_network(network: Network, cost: Floats, pivot_limit: int) -> int:
     while True:
         _price_tree(network, _load_costs(network, cost))
         before = network.iterations
-        outcome = _run_laps(network, pivot_limit)
+        outcome = _run_stints(network, pivot_limit)
         pivot_limit -= network.iterations - before
         if outcome == PAUSED:
             return PAUSED
-        network.laps = 0
+        network.stints = 0
         violation, artificial_flow = _check_flows(network)
         if outcome == TROUBLE or not violation <= LOST_FEASIBILITY:
             _forget_tree(network)
@@ -132,10 +132,10 @@ def _reset_potentials(network: Network) -> None:
 
 
 @kernel
-def _run_laps(network: Network, pivot_limit: int) -> int:
-    """Pivot in laps. Between them, shed rounding errors and break up any stall."""
+def _run_stints(network: Network, pivot_limit: int) -> int:
+    """Pivot in stints. Between them, shed rounding errors and break up any stall."""
     lap_length = 2 * network.root + network.arc_count // 4 + 100
-    while network.laps < MOST_LAPS:
+    while network.stints < MOST_STINTS:
         before = network.iterations
         limit = before + min(pivot_limit, lap_length - network.lap_pivots)
         outcome = _pivot_until(network, limit)
@@ -148,7 +148,7 @@ def _run_laps(network: Network, pivot_limit: int) -> int:
         _reset_potentials(network)
         if not network.has_moved:
             _nudge_rooms(network)
-        network.laps += 1
+        network.stints += 1
         network.lap_pivots = 0
         network.has_moved = False
     return TROUBLE
@@ -175,7 +175,7 @@ def _pivot_until(network: Network, iterations: int) -> int:
 def _nudge_rooms(network: Network) -> None:
     """Widen the basic arcs' bounds by tiny, unequal amounts, so that no ratio test ties."""
     for v in range(network.root):
-        nudge = NUDGE * (1.0 + (v + network.laps) ** 2 * GOLDEN_RATIO % 1.0)
+        nudge = NUDGE * (1.0 + (v + network.stints) ** 2 * GOLDEN_RATIO % 1.0)
         network.room_up[v] += nudge
         network.room_down[v] += nudge
 

@@ -84,6 +84,6 @@ class Network(Struct):
     penalty: float  # on artificial flow, in mean costs
     penalty_start: int  # `iterations` when the penalty was set
     flows_are_stale: bool
-    has_moved: bool  # whether any flow changed in this lap of pivots
+    has_moved: bool  # whether any flow changed in this stint of pivots
     lap_pivots: int
-    laps: int  # since the last verdict
+    stints: int  # since the last verdict
