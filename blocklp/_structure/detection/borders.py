@@ -42,7 +42,7 @@ LEAST_SPREAD = 1.7  # two blocks, of which the larger has at most 70%
 WIDE_SPREAD = 2.5
 NETWORK_BONUS = 0.5
 NETWORK_PREFERENCE = 2.0  # a border may be this much larger if it leaves networks
-# The largest border, as a share of the piece's rows:
+# The largest border, as a share of the subgraph's rows:
 OVER_NETWORKS, AT_TOP, OVER_ONE_NETWORK, NESTED, SETTLED = 0.6, 0.2, 0.15, 0.1, 0.02
 SMALLEST_NETWORK, SMALLEST_BLOCK = 100, 50  # nonzeros, under a thick and a nested border
 MOST = 0.8  # of the nonzeros must be in blocks of that size
@@ -58,8 +58,8 @@ FEW_STRAYS = 0.05  # of the nonzeros
 class Search(Struct):
     separator: Separator
     ranker: Ranker
-    is_top: bool  # no border lies above this piece
-    side_above: int  # that of the border which made this piece
+    is_top: bool  # no border lies above this subgraph
+    side_above: int  # that of the border which made this subgraph
     in_staircase: bool
     under_long: bool  # the border above is one of long lines
     tried: int  # the last method

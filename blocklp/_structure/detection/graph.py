@@ -1,4 +1,4 @@
-"""A matrix, or a piece of it, as a bipartite graph, so that one kernel serves rows and columns."""
+"""A matrix, or a part of it, as a bipartite graph, so that one kernel serves rows and columns."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def graph_of(owner: Struct, columns: Matrix) -> Graph:
 
 @kernel
 def extract(subgraph: Graph, whole: Graph, members: Ints, place: Ints) -> None:
-    """Fill `subgraph` with the graph on `members`, which ascend. `place` is all -1, and stays so."""
+    """Fill `subgraph` with that on `members`, which ascend. `place` is all -1, and stays so."""
     subgraph.count, subgraph.row_count = len(members), 0
     for at in range(len(members)):
         place[members[at]] = at

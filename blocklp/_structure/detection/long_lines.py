@@ -1,6 +1,6 @@
 """The few rows and columns that are far longer than the rest, such as budgets and capacities.
 
-They belong in a border of their own even if what they leave is one piece.
+They belong in a border of their own even if what they leave is one block.
 """
 
 from __future__ import annotations

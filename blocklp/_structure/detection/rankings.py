@@ -16,7 +16,7 @@ from blocklp._structure.detection.graph import (
 from blocklp._structure.detection.separators import BANNED, INSIDE, KEY_ROOM, Separator
 
 HUB = 8  # a vertex with this many times the mean degree of its side is a hub
-SHORTEST_CHAIN = 10  # edges along a piece that could be a staircase or a tree
+SHORTEST_CHAIN = 10  # edges along a subgraph that could be a staircase or a tree
 _SMOOTHING_ROUNDS = 8
 _CROWDING_STEPS = 16
 _FEWEST_TELLING_ARCS = 2  # fewer may agree by chance
