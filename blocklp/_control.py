@@ -16,7 +16,6 @@ from blocklp._result import Progress, Result, Stats
 log = logging.getLogger("blocklp")
 log.addHandler(logging.NullHandler())
 
-SLICE = 12_000_000  # units of kernel work between looks at the clock: some tens of milliseconds
 POLL_SECONDS = 0.05  # between looks at the clock, while others do the work
 REPORT_SECONDS = 5.0  # between the log's lines on a phase that has nothing else to say
 REPORT_LINE = "%s: %d iterations%s, %.0f s"
@@ -46,7 +45,8 @@ class Control:
         # Turn the objective of the LP in hand into the user's, for progress reports.
         self.sense, self.offset = 1.0, 0.0
         self._phase, self._began = "", self._clock()
-        self._charged_until = self._began
+        self._charged_until, self._charged_work = self._began, 0
+        self._work_by_phase: dict[str, int] = {}
         self._reported_at = 0.0
 
     @staticmethod
@@ -76,8 +76,18 @@ class Control:
         now, old, times = self._clock(), self._phase, self.stats.times
         if old:
             times[old] = times.get(old, 0.0) + now - self._charged_until
-        self._phase, self._charged_until = name, now
+        self._charged_until = now
+        return self._enter(name)
+
+    def _enter(self, name: str) -> str:
+        old = self._phase
+        self._work_by_phase[old] = self.work_in(old)
+        self._phase, self._charged_work = name, self.work
         return old
+
+    def work_in(self, phase: str) -> int:
+        running = self.work - self._charged_work if phase == self._phase else 0
+        return self._work_by_phase.get(phase, 0) + running
 
     def count(self, pivots: int) -> None:
         self.iterations += pivots

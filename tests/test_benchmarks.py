@@ -1,7 +1,8 @@
 import pytest
 
 import blocklp
-from asv_benchmarks import compare, dots, families
+from asv_benchmarks import compare, dots, families, work
+from blocklp._work import prices
 from tests.test_examples import EXAMPLES
 
 
@@ -75,3 +76,19 @@ def test_the_picture_takes_the_fastest_peer_of_each_model():
 | b | 1 |
 """
     assert dots.read_times(page) == {"Suite": [(4.0, 0.5)]}
+
+
+def test_work_is_shown_for_each_start_and_phase(capsys):
+    work.main(["--scale", "0.05", "--least", "0"])
+    shown = capsys.readouterr().out
+    assert all(word in shown for word in ("block", "interior", "simplex", "SIMPLEX = "))
+
+
+def test_the_fit_finds_the_prices_that_the_clock_implies():
+    def phase(name, rows, price):
+        counted = prices.SIMPLEX * prices.beyond_cache(rows) if name == "simplex" else 1.0
+        return work.Phase("", "", name, rows, int(1e9 * counted), 3 * price)
+
+    pivots = [phase("simplex", prices.CACHED_ROWS << k, 2 * (1 + 0.5 * k)) for k in range(4)]
+    fitted = work.refitted([phase("interior", 1, 1.0), *pivots])
+    assert fitted == pytest.approx({"SIMPLEX": 2, "MISSES": 0.5})

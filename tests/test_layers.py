@@ -10,7 +10,18 @@ import blocklp
 
 # From the bottom up, as in docs/architecture.md. A layer may import itself and those before it.
 LAYERS = (
-    ("_errors", "_version", "_machine", "_jit", "_sparse", "_dense", "_lp", "_names", "_noise"),
+    (
+        "_errors",
+        "_version",
+        "_machine",
+        "_jit",
+        "_sparse",
+        "_dense",
+        "_lp",
+        "_names",
+        "_noise",
+        "_work",
+    ),
     ("_team", "_structure", "_certificates"),
     ("_model",),
     ("_factor", "_cholesky"),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._analysis.optimum import solved_model
-from blocklp._control import SLICE, Control
+from blocklp._control import Control
 from blocklp._errors import InputError
 from blocklp._jit import Floats, kernel
 from blocklp._lp import AT_UPPER, BASIC
@@ -21,6 +21,7 @@ from blocklp._simplex.exchange import solve_column, solve_row, total_work
 from blocklp._simplex.pivot_row import price
 from blocklp._simplex.state import EITHER, Simplex
 from blocklp._solve.job import Job
+from blocklp._work.prices import SLICE
 
 Array = NDArray[np.float64]
 

@@ -1,8 +1,9 @@
 """The race between starts.
 
-Turn by turn, the start with the least work left by its own estimate leads, and its rivals get a
-share of its work. So a wrong guess costs a bounded share, and no threshold has to be right. Only
-counted work decides, so the winner is the same for any number of threads.
+Turn by turn, the start with the least work left by its own forecast leads, and its rivals get a
+small share. No forecast can hold the lead for long: the interior start's cost is known from its
+symbolic factorisation, and the others together may lead for only a multiple of that. Only counted
+work decides, so the winner is the same for any number of threads.
 """
 
 from __future__ import annotations
@@ -10,17 +11,15 @@ from __future__ import annotations
 import math
 from concurrent.futures import ThreadPoolExecutor
 
-from blocklp._control import SLICE, Control, log
+from blocklp._control import Control, log
 from blocklp._jit import thread_pool, work_clock
 from blocklp._plan.runner import Runner
 from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._starts.start import Start
+from blocklp._work.forecasts import HOPELESS, MOST_REGRET, SHARE
+from blocklp._work.prices import SLICE
 
 TURN = 1 / 32  # of the work so far; shorter turns answer sooner, longer ones keep the cache warm
-# A rival's share of the leader's work: insurance against a wrong estimate, paid on every solve.
-LEAST_SHARE, MOST_SHARE = 0.03, 0.08
-# A spare thread runs a rival ahead unless its estimate is this many times the leader's whole work.
-HOPELESS = 4
 
 
 class Race:
@@ -39,7 +38,7 @@ class Race:
 
     @property
     def work(self) -> int:
-        return sum(runner.now.work for runner in self._runners)
+        return sum(runner.work for runner in self._runners)
 
     def run(self, work_limit: float = math.inf) -> Start | None:
         """The start that won, or that led when the solve was stopped. None past `work_limit`."""
@@ -75,26 +74,40 @@ class Race:
             start.close()
 
     def _turn(self) -> Runner | None:
-        running = [runner for runner in self._runners if runner.now.outcome is None]
-        leader, *rivals = sorted(running, key=lambda runner: runner.now.work_left)
+        leader, *rivals = self._ranking()
         if leader is not self._leader and self._leader is not None:
             log.info("the lead passes to the %s", leader.start.name)
         self._leader, before = leader, leader.now.work
-        shares = [_share(leader, rival) for rival in rivals]
+        if leader.now.has_bounded_steps:  # those keep the lead to their end, and need the memory
+            for rival in rivals:
+                if rival.start.is_restartable and not rival.is_retired:
+                    rival.retire()
+        rivals = [each for each in rivals if not each.is_retired and each.now.work_left < math.inf]
         due = next((rival for rival in rivals if _is_due(rival)), None)
         owed = due.credit if due else 0.0
         self._use_spare_thread(leader, rivals)
         leader.advance(max(SLICE, TURN * self.work))
         if self._has_won(leader):
             return leader
-        for rival, share in zip(rivals, shares, strict=True):
-            rival.credit += share * (leader.now.work - before)
+        for rival in rivals:
+            rival.credit += SHARE * (leader.now.work - before)
         if due is None:
             return None
         before = due.now.work
         due.advance(owed)
         due.credit -= due.now.work - before
         return leader if self.control.stopped else due if self._has_won(due) else None
+
+    def _ranking(self) -> list[Runner]:
+        """The starts that are still running, from the one that is to lead."""
+        spent = sum(runner.work for runner in self._runners if not runner.start.is_yardstick)
+
+        def forecast(runner: Runner) -> float:
+            left = runner.now.work_left
+            is_due = runner.start.is_yardstick and spent > MOST_REGRET * (runner.work + left)
+            return -1.0 if is_due else left
+
+        return sorted((each for each in self._runners if each.now.outcome is None), key=forecast)
 
     def _use_spare_thread(self, leader: Runner, rivals: list[Runner]) -> None:
         """Run the likeliest rival ahead: to its end if it has hope, and else through its share."""
@@ -109,15 +122,14 @@ class Race:
         if self.work < 2 * SLICE or any(rival.is_scouting for rival in rivals):
             return
         rival, whole = rivals[0], leader.now.work + leader.now.work_left
-        horizon = rival.now.work + rival.credit + MOST_SHARE * leader.now.work_left
+        horizon = rival.now.work + rival.credit + SHARE * leader.now.work_left
 
         def is_wanted(start: Start) -> bool:
             has_hope = start.work_left() < HOPELESS * whole
             return has_hope or start.lane.work < horizon
 
-        if rival.now.work_left < math.inf:
-            self._pool = self._pool or thread_pool(1, "blocklp", work_clock().join)
-            rival.scout(self._pool, is_wanted)
+        self._pool = self._pool or thread_pool(1, "blocklp", work_clock().join)
+        rival.scout(self._pool, is_wanted)
 
     def _has_won(self, runner: Runner) -> bool:
         """A start in trouble drops out, unless it is the last."""
@@ -140,10 +152,3 @@ def _is_due(rival: Runner) -> bool:
     """Its credit must cover a step, of which the first is the longest."""
     first = 0 if rival.now.work else rival.start.first_step * rival.start.reduced.lp.size
     return rival.credit >= SLICE / 2 + first
-
-
-def _share(leader: Runner, rival: Runner) -> float:
-    """The closer a rival's estimate comes to the leader's, the more work it gets."""
-    if rival.now.work_left == math.inf:
-        return 0.0
-    return max(LEAST_SHARE, MOST_SHARE * (1 + leader.now.work_left) / (1 + rival.now.work_left))

@@ -5,6 +5,7 @@ A spare thread may take it further. Those steps wait in a queue, and count once 
 
 from __future__ import annotations
 
+import copy
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
@@ -22,11 +23,13 @@ class Standing(NamedTuple):
     outcome: int | None
     name: str
     progress: str  # empty before the first pivot or Newton step
+    has_bounded_steps: bool
 
 
 def standing_of(start: Start) -> Standing:
     progress = start.progress() if start.lane.iterations else ""
-    return Standing(start.lane.work, start.work_left(), start.outcome, start.name, progress)
+    figures = start.lane.work, start.work_left(), start.outcome
+    return Standing(*figures, start.name, progress, start.has_bounded_steps)
 
 
 class Runner:
@@ -35,7 +38,24 @@ class Runner:
         self.credit = 0.0  # the work that it is owed as a rival
         self._queue: deque[tuple[Standing, Stats]] = deque()
         self._scout: Future[None] | None = None
-        self._is_halted = False
+        self._is_halted = self.is_retired = False
+        self._unstarted, self._lost_work = copy.copy(start), 0
+
+    @property
+    def work(self) -> int:
+        return self._lost_work + self.now.work
+
+    def retire(self) -> None:
+        """Give the start's memory back. If it is ever to lead again, it begins anew."""
+        self.start.lane.is_recalled = True
+        self.halt()
+        self.start.close()
+        self.start.discard()
+        self._queue.clear()
+        whole, self._lost_work = self.now.work + self.now.work_left, self.work
+        self.start, self._scout = self._unstarted.anew(whole), None
+        self.now = self.now._replace(work=0, work_left=whole)
+        self.credit, self.is_retired = 0.0, True
 
     @property
     def is_scouting(self) -> bool:
@@ -43,7 +63,7 @@ class Runner:
 
     def advance(self, work: float) -> None:
         """At least one step."""
-        goal, start = self.now.work + work, self.start
+        goal, start, self.is_retired = self.now.work + work, self.start, False
         while self._take_queued():
             if self.now.work >= goal or self.now.outcome is not None:
                 break

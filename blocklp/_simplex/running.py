@@ -7,13 +7,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import SLICE, Control, Estimate, Steps
+from blocklp._control import Control, Estimate, Steps
 from blocklp._jit.interrupts import ctrl_c_deferred
 from blocklp._simplex.driver import run
 from blocklp._simplex.exchange import total_work
 from blocklp._simplex.linked.turns import Turns
 from blocklp._simplex.outcome import PAUSED, TROUBLE
 from blocklp._simplex.state import DUAL_PHASE_1, Simplex
+from blocklp._work import prices
+from blocklp._work.prices import SLICE
 
 
 def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) -> int:
@@ -24,8 +26,13 @@ def run_slice(simplex: Simplex, control: Control, turns: Turns | None = None) ->
     with ctrl_c_deferred():
         outcome = run(simplex, SLICE) if turns is None else turns.run(SLICE)
         control.count(simplex.iterations - pivots)
-        control.work += total_work(simplex) - work
+        control.work += int(pivot_price(simplex) * (total_work(simplex) - work))
     return outcome
+
+
+def pivot_price(simplex: Simplex) -> float:
+    """Of a unit of its own count."""
+    return prices.SIMPLEX * prices.beyond_cache(simplex.row_count)
 
 
 def drive(

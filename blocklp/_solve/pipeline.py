@@ -13,7 +13,6 @@ from blocklp._engine import Engine
 from blocklp._lp import Lp
 from blocklp._plan.blocks import detected, worth_carrying
 from blocklp._plan.entries import offers_a_choice, plan, rivals_to_basis
-from blocklp._plan.guesses import head_start
 from blocklp._plan.race import Race
 from blocklp._presolve.impossible import impossible_row
 from blocklp._presolve.reduced import Reduced, reduce
@@ -24,6 +23,7 @@ from blocklp._starts.plain.warm import WarmStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.tags import count_end_blocks
+from blocklp._work.forecasts import head_start
 
 
 def run_pipeline(
@@ -52,7 +52,7 @@ def _run_stages(
 
     if warm is not None:
         race.enter([WarmStart(warm, control)])
-        winner = race.run(head_start(lp, cold_work) if offers_a_choice(options) else math.inf)
+        winner = race.run(head_start(lp.size, cold_work) if offers_a_choice(options) else math.inf)
 
     if winner is None:
         reduced = Reduced(lp, lp, None)

@@ -33,10 +33,9 @@ class Lane(Control):
             self._control.switch(outer)
 
     def switch(self, name: str) -> str:
-        old, self._phase = self._phase, name
         if self.is_in_front:
             self._control.switch(name)
-        return old
+        return self._enter(name)
 
     @property
     def seconds(self) -> float:

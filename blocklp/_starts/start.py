@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,22 +17,26 @@ from blocklp._engine import Engine
 from blocklp._lp import Vertex
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, PAUSED
+from blocklp._simplex.state import DUAL_PHASE_2, PRIMAL_PHASE_2
+from blocklp._simplex.values import dual_infeasibility, primal_infeasibility
 from blocklp._starts.lane import Lane
-from blocklp._starts.pace import Pace
 from blocklp._structure.hierarchy import Hierarchy
-
-SET_UP_WORK = 8  # of an engine, for each row, column and nonzero
+from blocklp._work.forecasts import Pace
+from blocklp._work.prices import SET_UP
 
 
 class Start(ABC):
     """A way to a basis, and then the simplex from that basis, in steps that can be set aside."""
 
     name: str  # in plain words, for the log
-    first_step = 4 * SET_UP_WORK  # the work before its first pause, for each entry
+    first_step = 4 * SET_UP  # the work before its first pause, for each entry
     runs_alone = False  # whether its next steps leave no room for a rival on another thread
+    is_yardstick = False  # whether the others' work is limited by this one's forecast
+    is_restartable = True  # whether it can give its memory back, and begin anew if need be
 
     def __init__(self, reduced: Reduced, control: Control, expected_work: float) -> None:
         self.reduced, self.lane, self.expected_work = reduced, Lane(control), expected_work
+        self._control = control
         self.engine: Engine | None = None
         self.hierarchy: Hierarchy | None = None  # that its first engine factors by
         self.pace: Pace | None = None  # of the simplex, once that has taken over
@@ -52,6 +58,15 @@ class Start(ABC):
     def work_left(self) -> float:
         """The planner gives the lead to the start for which this is least."""
         return self.work_to_optimum() if self.pace is None else self.pace.work_left
+
+    def simplex_guess(self) -> float:
+        """The work that the simplex is expected to need, before it has shown its pace."""
+        return 0.0
+
+    @property
+    def has_bounded_steps(self) -> bool:
+        """Whether it is making steps whose cost is known, and whose number hardly varies."""
+        return False
 
     @property
     def may_run_aside(self) -> bool:
@@ -81,6 +96,12 @@ class Start(ABC):
             with suppress(Stopped):  # its clean-up may touch what a checkpoint has cut short
                 steps.close()
 
+    def anew(self, expected_work: float) -> Self:
+        """A copy of a start that has not begun, with a lane of its own."""
+        other = copy.copy(self)
+        other.lane, other.expected_work = Lane(self._control), expected_work
+        return other
+
     def discard(self) -> None:
         """Free the memory of a start that is closed, and whose basis is not wanted."""
         self.engine = None
@@ -93,7 +114,7 @@ class Start(ABC):
         self.hierarchy = hierarchy
         with self.lane.phase("setup"):
             self.engine = Engine(self.reduced.lp, hierarchy, self.lane.options)
-        self.lane.work += SET_UP_WORK * self.reduced.lp.size
+        self.lane.work += SET_UP * self.reduced.lp.size
         return self.engine
 
     def _try_descent(self) -> None:
@@ -122,15 +143,21 @@ class Start(ABC):
             return PAUSED if verdict is None else verdict
         assert self.engine is not None
         self.engine.begin()
-        self.pace = Pace(self.lane)
-        with self.lane.phase("simplex"):
-            while (outcome := self.engine.run_slice(self.lane)) == PAUSED:
-                if self.lane.should_stop(self.engine.figures):
-                    break
-                simplex = self.engine.simplex
-                self.pace.note(simplex, self.lane)
+        lane, simplex = self.lane, self.engine.simplex
+        pace = self.pace = Pace(self.reduced.lp.size + 1, self.simplex_guess())
+        with lane.phase("simplex"):
+            while True:
+                work, pivots = lane.work, lane.iterations
+                outcome = self.engine.run_slice(lane)
+                if outcome != PAUSED or lane.should_stop(self.engine.figures):
+                    return outcome
+                is_primal = simplex.stage == PRIMAL_PHASE_2
+                left = (
+                    dual_infeasibility(simplex) if is_primal else primal_infeasibility(simplex)[0]
+                )
+                is_last = is_primal or simplex.stage == DUAL_PHASE_2
+                pace.note(lane.work - work, lane.iterations - pivots, simplex.stage, is_last, left)
                 if len(descent := simplex.descent):
-                    self.lane.note_descent(slice(None), descent)
+                    lane.note_descent(slice(None), descent)
                     simplex.descent = np.empty(0)
                 yield
-        return outcome

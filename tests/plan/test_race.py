@@ -8,17 +8,19 @@ import pytest
 
 import blocklp
 from asv_benchmarks.families import build
-from blocklp._control import SLICE, Control
+from blocklp._control import Control
 from blocklp._model import as_lp
 from blocklp._options import Options
-from blocklp._plan import guesses
 from blocklp._plan.entries import plan
-from blocklp._plan.race import LEAST_SHARE, Race
+from blocklp._plan.race import Race
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import OPTIMAL, TROUBLE
 from blocklp._solve.job import given_hierarchy
 from blocklp._starts.blocks.master.region import Region
 from blocklp._starts.start import Start
+from blocklp._work import forecasts
+from blocklp._work.forecasts import MOST_REGRET, SHARE
+from blocklp._work.prices import SLICE
 from tests.starts.blocks.test_block_start import assert_identical
 
 
@@ -60,7 +62,7 @@ def test_a_start_that_falls_behind_loses_the_lead():
 
 def test_a_start_that_lies_cannot_starve_the_others():
     winner, control = raced((10**6, lambda done: 0), (30, lambda done: 1e9))
-    assert winner == 1 and control.iterations < 1.2 * 32 / LEAST_SHARE
+    assert winner == 1 and control.iterations < 1.2 * 32 / SHARE
 
 
 def test_only_the_winner_keeps_its_engine():
@@ -71,21 +73,51 @@ def test_only_the_winner_keeps_its_engine():
     assert race.run().engine is not None and race.starts[1].engine is None
 
 
-def test_dear_major_iterations_with_a_wide_gap_foresee_more_work():
+class Yardstick(Scripted):
+    """Its steps are of known cost from the tenth to the hundredth."""
+
+    is_yardstick, is_restartable = True, False
+
+    @property
+    def has_bounded_steps(self):
+        return 10 <= self.lane.iterations < 100
+
+
+@pytest.mark.parametrize("liars", [1, 3])
+def test_no_promise_holds_the_lead_past_a_multiple_of_the_yardstick(liars):
+    race = Race(Control(Options(threads=1)))
+    race.enter([Scripted(race.control, 10**6, lambda done: 0) for _ in range(liars)])
+    race.enter([yardstick := Yardstick(race.control, 500, lambda done: 500 - done)])
+    assert race.run() is yardstick
+    assert race.control.iterations < 1.1 * (1 + MOST_REGRET) * 500
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_start_that_has_lost_frees_its_engine_and_can_begin_anew(threads):
+    class Stalling(Yardstick):
+        def work_to_optimum(self):
+            freed.append(self.has_bounded_steps and first.engine is None)
+            return super().work_to_optimum()
+
+    race, freed = Race(Control(Options(threads=threads))), []
+    first = Scripted(race.control, 200, lambda done: 4 * done)
+    race.enter([first, Stalling(race.control, 10**6, lambda done: max(100 - done, done - 100))])
+    first.new_engine(None)
+    winner = race.run()
+    assert any(freed) and winner is not first and winner.lane.iterations == 200
+
+
+def test_a_decomposition_is_doubted_by_its_gap_and_by_its_master():
     model = build("multicommodity", 0.1)
     lp, control = as_lp(model), Control(Options())
     start = plan(Reduced(lp, lp, None), given_hierarchy(model, "given"), control)[0]
-    region, left = Region(np.zeros(1), 1.0, 1.0), []
-    for _ in range(12):
-        start.lane.work += 10**9
-        start.lane.count_major_iteration()
-        start._note_major(region)
+    start._region, start.lane.work, left = Region(np.zeros(1), 1.0, 1.0), 10**10, []
     for gap in 1.0, 1e-2, 1e-5:
-        region.note_gap(gap)
-        start.lane.work += 2 * 10**9
-        start._note_major(region)
+        start._region.note_gap(gap)
         left.append(start.work_left())
-    assert left[0] > start.lane.work / 1.2 > left[2]
+    assert left[0] > left[1] > start.lane.work > left[2]
+    assert forecasts.decomposition_left(100, 90, 1.0, False) > 4 * 100
+    assert forecasts.decomposition_left(100, 1, 1.0, False) < 100
 
 
 def test_a_start_in_trouble_leaves_the_race_to_the_reserve():
@@ -123,7 +155,7 @@ def test_what_a_rival_meets_ahead_counts_only_in_its_turn(slices, failure):
     leader = Overtaken(race.control, slices, lambda done: 10)
     leader.rival_ended = threading.Event()
     race.enter([leader, Ahead(race.control, 20, lambda done: 20)])
-    if slices > 20 / LEAST_SHARE:
+    if slices > 20 / SHARE:
         with pytest.raises(failure):
             race.run()
     else:
@@ -134,8 +166,8 @@ def test_what_a_rival_meets_ahead_counts_only_in_its_turn(slices, failure):
 @pytest.mark.parametrize("family", ["plants", "network_design"])
 @pytest.mark.parametrize("favourite", ["PLAIN", "BLOCKS", "INTERIOR"])
 def test_any_first_guess_ends_the_same_on_any_number_of_threads(family, favourite, monkeypatch):
-    for name in "PLAIN", "PLAIN_UNDER_LINKS", "BLOCKS", "IRREGULAR_BLOCKS", "INTERIOR":
-        monkeypatch.setattr(guesses, name, 1 if favourite in name else 1500)
+    for name in "PLAIN", "BLOCKS", "INTERIOR":
+        monkeypatch.setattr(forecasts, name, 1 if favourite == name else 1500)
     model = build(family, 0.1)
     alone = blocklp.solve(model, threads=1)
     assert alone.status == "optimal" and blocklp.check(model, alone)

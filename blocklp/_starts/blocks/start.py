@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,24 +24,16 @@ from blocklp._starts.blocks.recovery.proofs import prove_by_prices, prove_by_sub
 from blocklp._starts.blocks.subproblems.batch import FIRST_EFFORT, Answers
 from blocklp._starts.blocks.subproblems.data import SubproblemData, extract
 from blocklp._starts.blocks.workers.batching import new_workers
-from blocklp._starts.start import SET_UP_WORK, Start
+from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import MINUS, Hierarchy
+from blocklp._work import forecasts
+from blocklp._work.prices import SET_UP
 
 # Relative gaps at which the decomposition stops. The core LP needs only rough prices, while each
 # kink that lies between a linking value and its optimum costs a full-size pivot, so Benders ends
 # exactly.
 DANTZIG_WOLFE_GAP, BENDERS_GAP, EXACT_GAP = 3e-6, 1e-5, 1e-8
 SAMPLING_ERROR = 0.02  # the first radius around a sample's optimum, as a share of its size
-# Past its expected work, it is taken to need this multiple of its work again. Less would hold on to
-# a decomposition that crawls; more would drop one that is about to end.
-OVERDUE, IRREGULAR_OVERDUE = 0.8, 3.0
-# Dantzig-Wolfe takes a dozen major iterations at the least, which grow cheaper. So this many warm
-# ones, less half of one for each that is made, are still to come. More would drop a run whose
-# second alone is dear.
-DANTZIG_WOLFE_MAJORS = 6
-MAJORS_PER_DIGIT = 2  # of the gap; the quickest runs need about this many
-MEMORY = 0.5  # the weight of the last major iteration in the running mean of their work
-RECOVERY = 0.2  # its usual work, beside that of the decomposition
 
 
 class BlockStart(Start):
@@ -58,44 +48,25 @@ class BlockStart(Start):
         expected_work: float,
         hierarchy: Hierarchy,
         partition: Partition,
-        is_regular: bool,
     ) -> None:
         super().__init__(reduced, control, expected_work)
         self._hierarchy, self._partition = hierarchy, partition
-        self._overdue = OVERDUE if is_regular else IRREGULAR_OVERDUE
-        # Known once the first major iteration has ended, and once the last has.
-        self._cold_work = self._decomposition_work = 0
-        self._major_began, self._major_work, self._gap = 0, 0.0, 0.0
+        self._region: Region | None = None
+        self._decomposition_work = 0  # once it has ended
         links = "rows" if partition.sign == MINUS else "columns"
         self.name = f"block start, since linking {links} leave {partition.count} subproblems"
         self.runs_alone = True
 
     def work_to_optimum(self) -> float:
-        work, decomposition_work = self.lane.work, self._decomposition_work
-        if not decomposition_work:
-            return max(self.expected_work - work, self._overdue * work, self._warm_work_left())
-        # A recovery that outgrows the decomposition was given a point that is far from right.
-        recovering = work - decomposition_work
-        return max(
-            RECOVERY * decomposition_work,
-            recovering * min(0.5 + 4 * recovering / decomposition_work, 8),
-        )
-
-    def _warm_work_left(self) -> float:
-        """Benders is left out: it may end in three major iterations, or after a few dear ones."""
-        if self._partition.sign != MINUS or not self._cold_work:
-            return 0.0
-        made = self.lane.major_iterations  # as many as the warm ones, with the one in hand
-        by_count = (DANTZIG_WOLFE_MAJORS - made / 2) * (self.lane.work - self._cold_work) / made
-        digits = math.log10(min(max(self._gap, DANTZIG_WOLFE_GAP), 1.0) / DANTZIG_WOLFE_GAP)
-        major_work = max(self._major_work, self.lane.work - self._major_began)
-        return max(by_count, MAJORS_PER_DIGIT * digits * major_work)
-
-    def _note_major(self, region: Region) -> None:
-        work = self.lane.work
-        if self._cold_work:
-            self._major_work += MEMORY * (work - self._major_began - self._major_work)
-        self._cold_work, self._major_began, self._gap = self._cold_work or work, work, region.gap
+        work, done = self.lane.work, self._decomposition_work
+        by_prices = self._partition.sign == MINUS
+        if done:
+            return forecasts.recovery_left(work - done, done, by_prices)
+        gap = self._region.gap if self._region and self._region.gap else 1.0
+        digits_left = 1 - min(math.log(min(gap, 1.0)) / math.log(DANTZIG_WOLFE_GAP), 1.0)
+        master_work = self.lane.work_in("master") / max(self.lane.major_iterations, 1)
+        left = forecasts.decomposition_left(work, master_work, digits_left, by_prices)
+        return max(self.expected_work - work, left)
 
     def progress(self) -> str:
         return f"{self.lane.major_iterations:,} major iterations, {self.lane.iterations:,} pivots"
@@ -109,12 +80,11 @@ class BlockStart(Start):
             split = apply_partition(arranged, self._partition)
             data = extract(arranged, split)
             master = MasterProblem(arranged, split, data)
-            region = first_region(data.arrays, master.lowest, master.highest)
-            lane.work += 3 * SET_UP_WORK * self.reduced.lp.size
+            region = self._region = first_region(data.arrays, master.lowest, master.highest)
+            lane.work += 3 * SET_UP * self.reduced.lp.size
             first = yield from _first_statuses(arranged, split, data, region, lane)
             status = engine.simplex.status
-            note = partial(self._note_major, region)
-            found = yield from _decompose(data, master, region, first, status, lane, note)
+            found = yield from _decompose(data, master, region, first, status, lane)
         self.runs_alone, self._decomposition_work = False, lane.work
         if found is None or lane.stopped:
             return None
@@ -170,11 +140,9 @@ def _decompose(
     start: NDArray[np.int8],
     status: NDArray[np.int8],
     control: Control,
-    after_major: Callable[[], None] | None = None,
 ) -> Steps[tuple[Array, Answers] | None]:
     """Run the decomposition, and leave its bases in `status`. Returns its last answer."""
     workers, is_dantzig_wolfe = new_workers(data, start, control), data.arrays.sign == MINUS
-    workers.after_major = after_major
     try:
         point: Array | None = None
         if not master.is_tied.any() and (is_dantzig_wolfe or master.link_count == 0):

@@ -18,9 +18,11 @@ from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._simplex.running import drive
 from blocklp._starts.interior.culprit import Culprit, find_culprit
 from blocklp._starts.interior.room import free_memory, reserve
-from blocklp._starts.start import SET_UP_WORK, Start
+from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
+from blocklp._work import forecasts
+from blocklp._work.prices import RAY_CHECK, SET_UP
 
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
@@ -28,20 +30,16 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-10  # a closer point costs steps, and a rougher one costs pivots
 NEAR = 1e-6  # a point with this error counts as converged, even if the steps then stalled
 POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is to be the answer
-USUAL_STEPS = 30  # fewer would take the lead from a simplex that is about to end
-SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
-CROSSOVER_WORK, CROSSOVER_SHARE = 200, 0.1  # for each entry; and beside the steps' work
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 # The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
-PROOF_WORK = 6  # for each entry
 STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
-NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
 class InteriorStart(Start):
     name = "interior start"
+    is_yardstick, is_restartable = True, False
 
     def __init__(
         self, reduced: Reduced, control: Control, expected_work: float, hierarchy: Hierarchy | None
@@ -57,16 +55,22 @@ class InteriorStart(Start):
     def work_to_optimum(self) -> float:
         barrier, work = self._barrier, self.lane.work
         if self._crossover_began:
-            return max(CROSSOVER_SHARE * work, work - self._crossover_began)
-        if barrier is None:  # an ordering that takes long promises a dear factor
-            return self._usual_work or max(self.expected_work, 3 * work)
-        steps = max(USUAL_STEPS - barrier.steps, barrier.steps / 4)
+            return forecasts.crossover_left(work - self._crossover_began, self._crossover_began)
+        if barrier is None:
+            return self._usual_work or max(self.expected_work, forecasts.ANALYSIS * work)
         digits_left = math.log10(max(min(1.0, barrier.error), TOLERANCE) / TOLERANCE)
-        share = min(max(digits_left / SLOW_DIGITS, 0.15), 1.0)
-        return share * steps * barrier.step_work + CROSSOVER_WORK * self.reduced.lp.size
+        size = self.reduced.lp.size
+        return forecasts.newton_left(size, barrier.step_work, barrier.steps, digits_left)
 
     def work_left(self) -> float:
-        return super().work_left() * (NEARNESS if self.pace and self._has_converged else 1.0)
+        if self.pace and self._has_converged:
+            return forecasts.NEARNESS * super().work_left()
+        is_known = self.has_bounded_steps or self._crossover_began
+        return super().work_left() * (forecasts.TRUST if is_known else 1.0)
+
+    @property
+    def has_bounded_steps(self) -> bool:
+        return self._barrier is not None
 
     @property
     def may_run_aside(self) -> bool:
@@ -91,7 +95,10 @@ class InteriorStart(Start):
             if barrier.outcome == "unbounded" and (yield from self._finds_descent(barrier)):
                 return DESCENDS
             point, ending, error = barrier.point(), barrier.outcome, barrier.error
-            duals, self._usual_work = barrier.runaway_duals(), USUAL_STEPS * barrier.step_work
+            duals, self._usual_work = (
+                barrier.runaway_duals(),
+                forecasts.USUAL_STEPS * barrier.step_work,
+            )
             barrier = self._barrier = None  # its factor's memory is of more use to what follows
         if ending == "infeasible":
             yield from self._seek_proof(point[1] if duals is None else duals)
@@ -119,7 +126,7 @@ class InteriorStart(Start):
             return
         self.runs_alone, self._crossover_began = False, lane.work
         engine = Engine(eased, None, lane.options)
-        lane.work += SET_UP_WORK * lp.size
+        lane.work += SET_UP * lp.size
         yield from self._cross_over(engine, *point)
         if lane.stopped:
             return
@@ -219,7 +226,7 @@ class InteriorStart(Start):
             if not np.isfinite(move).all():
                 break
             move *= np.isinf(np.where(move > 0, lp.col_upper, lp.col_lower))
-            lane.work += len(NOISE_LEVELS) * PROOF_WORK * lp.size
+            lane.work += len(NOISE_LEVELS) * RAY_CHECK * lp.size
             rays = (ray for ray in denoised(move) if is_improving_ray(lp, ray, margin=RAY_MARGIN))
             if self.takes_descent(rays):
                 return True
@@ -236,7 +243,7 @@ class InteriorStart(Start):
         if duals is None or not np.isfinite(duals).all():
             return
         ray = duals * np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper))
-        self.lane.work += PROOF_WORK * lp.size
+        self.lane.work += RAY_CHECK * lp.size
         if proves_infeasible(lp, ray, PROOF_TOLERANCE, PROOF_MARGIN):
             rays, original = self.reduced.restored_proofs([ray]), self.reduced.original
             self.ray = next((y for y in rays if proves_infeasible(original, y)), None)

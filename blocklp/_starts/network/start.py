@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from blocklp._control import SLICE, Steps
+from blocklp._control import Steps
 from blocklp._jit import Struct
 from blocklp._simplex.network.solver import network_basis, new_network, solve_network
 from blocklp._simplex.outcome import PAUSED
 from blocklp._starts.start import Start
-
-OVERDUE = 0.2  # past its expected work, it is taken to need this share of its work again
+from blocklp._work import forecasts, prices
+from blocklp._work.prices import SLICE
 
 
 class NetworkStart(Start):
     name = "network simplex, since no column has more than two entries"
 
     def work_to_optimum(self) -> float:
-        return max(self.expected_work - self.lane.work, OVERDUE * self.lane.work)
+        return forecasts.without_measure(self.expected_work, self.lane.work)
 
     def find_basis(self) -> Steps[int | None]:
         engine, lane = self.new_engine(None), self.lane
         arranged, n, engine.has_basis = engine.arranged, engine.arranged.column_count, True
+        price = prices.NETWORK * prices.beyond_cache(arranged.row_count)
         with lane.phase("network"):
             network = new_network(Struct(), arranged.columns, n, arranged.lower, arranged.upper)
             try:
@@ -28,7 +29,7 @@ class NetworkStart(Start):
                     network.work_limit = work + SLICE
                     outcome = solve_network(network, arranged.cost[:n], lane.pivots_left)
                     lane.count(network.iterations - pivots)
-                    lane.work += network.work - work
+                    lane.work += int(price * (network.work - work))
                     if outcome != PAUSED or lane.should_stop():
                         return None
                     yield

@@ -8,10 +8,12 @@ from blocklp._control import Control, Steps
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.block_pricing import can_price_by_block
 from blocklp._simplex.outcome import INFEASIBLE
+from blocklp._simplex.running import pivot_price
 from blocklp._simplex.state import AUTO, DUAL
 from blocklp._starts.relaxed import solve_relaxed
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._work import forecasts
 
 
 class PlainStart(Start):
@@ -33,23 +35,17 @@ class PlainStart(Start):
         self.name = f"{method} simplex on {'the hierarchy' if hierarchy else 'one sparse block'}"
 
     def work_to_optimum(self) -> float:
-        return max(self.expected_work - self.lane.work, self.lane.work)
+        return forecasts.without_measure(self.expected_work, self.lane.work)
 
-    def work_left(self) -> float:
-        """The first pivots are always cheap, so they do not lower the guess."""
-        return max(super().work_left(), self.expected_work - self.lane.work, self._overrun())
-
-    def _overrun(self) -> float:
-        """A run that has long been about to end is taken to go on as long again."""
-        pace = self.pace
-        return 0.0 if pace is None else pace.work - max(pace.promise, self.expected_work)
+    def simplex_guess(self) -> float:
+        return self.expected_work - self.lane.work
 
     def find_basis(self) -> Steps[int | None]:
         engine = self.new_engine(self._hierarchy)
         simplex, arranged, blocks = engine.simplex, engine.arranged, engine.arranged.hierarchy
         engine.crash()
         if engine.turns is not None:
-            engine.turns.not_before = self._patience
+            engine.turns.not_before = self._patience / pivot_price(simplex)
         if blocks is None or not (self._by_block and can_price_by_block(simplex)):
             return None
         self.name = "primal simplex priced by block"

@@ -10,6 +10,7 @@ from blocklp._starts.start import Start
 
 class WarmStart(Start):
     name = "simplex from the basis in hand"
+    is_restartable = False
 
     def __init__(self, engine: Engine, control: Control) -> None:
         super().__init__(Reduced(engine.lp, engine.lp, engine.hierarchy), control, 0.0)

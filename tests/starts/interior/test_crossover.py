@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from blocklp._control import SLICE
 from blocklp._engine import Engine
 from blocklp._lp import BASIC, Lp
 from blocklp._model import as_lp
@@ -14,6 +13,7 @@ from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
 from blocklp._starts.interior.crossover import cross_over, face, perturbation
 from blocklp._starts.interior.crossover.spanning import independent
 from blocklp._structure.tags import tagged
+from blocklp._work.prices import SLICE
 from tests.hierarchies import random_hierarchy, random_matrix
 from tests.random_lps import highs_solve, random_lp
 

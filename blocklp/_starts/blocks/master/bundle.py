@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocklp._control import SLICE, Control, Steps
+from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import OPTIMAL
 from blocklp._starts.blocks.master.problem import MasterProblem
 from blocklp._starts.blocks.master.proximal import (
@@ -16,6 +16,7 @@ from blocklp._starts.blocks.master.proximal import (
 )
 from blocklp._starts.blocks.master.region import Array, Region
 from blocklp._starts.blocks.workers.base import Workers
+from blocklp._work.prices import SLICE
 
 # Shares of the promised gain: to move the centre, and to lengthen the step.
 ACCEPTED, TRUSTED = 0.01, 0.7

@@ -13,14 +13,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import SLICE, Control, Steps
+from blocklp._control import Control, Steps
 from blocklp._factor.basis import btran, new_factor
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.exchange import solve_column, total_work
 from blocklp._simplex.outcome import INFEASIBLE
-from blocklp._simplex.running import drive
+from blocklp._simplex.running import drive, pivot_price
 from blocklp._simplex.state import AUTO, DUAL, EITHER, Simplex, new_simplex
 from blocklp._sparse import Matrix, dot, grown_floats, grown_ints, list_nonzeros
 from blocklp._starts.blocks.master.region import Array
@@ -30,10 +30,10 @@ from blocklp._starts.blocks.recovery.core_lp import (
     read_core_lp,
     read_core_ray,
 )
+from blocklp._work.prices import SET_UP, SLICE
 
 NOISE = 1e-10
 LARGEST_CORE = 4  # in entries, against the model's; past this the core saves nothing
-BUILDING_WORK = 8  # for each entry of the tableau, and each row of the model
 
 
 class Core:
@@ -86,7 +86,7 @@ class Core:
             taken, waiting = np.split(waiting, [_extend_tableau(self._tableau, self.full, waiting)])
             self.members = np.concatenate((self.members, taken))
             self._outward[taken] = 0.0
-            control.work += total_work(self.full) - before
+            control.work += int(pivot_price(self.full) * (total_work(self.full) - before))
             if len(waiting) and control.should_stop():
                 return
             yield
@@ -107,7 +107,7 @@ class Core:
         core.method, core.trusting = DUAL if holding else AUTO, True
         core.primal_tolerance = 0.5 * full.primal_tolerance
         core.dual_tolerance = 0.5 * full.dual_tolerance
-        control.work += BUILDING_WORK * (self.entry_count + full.row_count)
+        control.work += SET_UP * (self.entry_count + full.row_count)
         outcome = yield from drive(core, control)
         refresh(core)
         duals, ray = np.zeros((2, full.row_count))

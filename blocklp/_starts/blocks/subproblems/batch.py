@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import SLICE, UNLIMITED
+from blocklp._control import UNLIMITED
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.outcome import INFEASIBLE
 from blocklp._starts.blocks.subproblems.data import SubproblemArrays
@@ -21,6 +21,7 @@ from blocklp._starts.blocks.subproblems.solving import (
     write_statuses,
 )
 from blocklp._structure.hierarchy import PLUS
+from blocklp._work.prices import SLICE
 
 FIRST_EFFORT = 400  # less would repeat easy major iterations; more would keep the planner waiting
 

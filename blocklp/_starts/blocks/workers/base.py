@@ -6,17 +6,13 @@ beside which others, so the result is the same whoever the workers are.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control, Steps
 from blocklp._simplex.outcome import PAUSED
 from blocklp._starts.blocks.subproblems.batch import Answers, BatchData, Question
-
-# What a major iteration costs beside its pivots: in Python, and for each entry of the subproblems.
-MAJOR_ITERATION_WORK, ENTRY_WORK = 400_000, 12
+from blocklp._work import prices
 
 
 class Workers:
@@ -24,7 +20,6 @@ class Workers:
         self.control = control
         self.size = sum(len(part.fields["index"]) for part in data)
         self.last: Answers | None = None
-        self.after_major: Callable[[], None] | None = None
 
     def solve(
         self, point: NDArray[np.float64], rewind: NDArray[np.int32] | None = None
@@ -34,8 +29,6 @@ class Workers:
         if answers is not None:
             self.control.count_major_iteration()
             self.last = answers
-            if self.after_major is not None:
-                self.after_major()
             yield
         return answers
 
@@ -53,7 +46,8 @@ class Workers:
                 return None
             answers = Answers.joined(done)
             work += answers.work
-            self.control.work += answers.work + MAJOR_ITERATION_WORK + ENTRY_WORK * self.size
+            overhead = prices.MAJOR_ITERATION + prices.MAJOR_ITERATION_ENTRY * self.size
+            self.control.work += int(prices.SUBPROBLEMS * answers.work) + overhead
             if len(answers.descent_columns):
                 self.control.note_descent(answers.descent_columns, answers.descent_values)
                 yield

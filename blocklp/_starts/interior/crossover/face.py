@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, hstack, identity
 
-from blocklp._control import SLICE
 from blocklp._factor.basis import new_factor
 from blocklp._jit import Struct
 from blocklp._simplex.state import NO_LIMIT, Simplex
@@ -17,6 +16,7 @@ from blocklp._starts.interior.crossover.perturbation import CostPerturbation
 from blocklp._starts.interior.crossover.pushes import Pushes, push_some
 from blocklp._starts.interior.crossover.sides import Mask, Side
 from blocklp._starts.interior.crossover.spanning import independent, roomiest
+from blocklp._work.prices import SLICE
 
 OVERSHOOT = 0.01  # of a bound, in tolerances; more allows larger pivots, and leaves larger errors
 FORESIGHT = 3  # pushes differ, so no forecast exceeds this many times the work that it rests on

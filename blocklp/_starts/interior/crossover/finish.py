@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from blocklp._control import SLICE
 from blocklp._simplex.driver import refresh, restart
 from blocklp._simplex.dual import run_dual, start_dual
 from blocklp._simplex.exchange import total_work
@@ -20,6 +19,7 @@ from blocklp._simplex.values import (
     refine_primal,
 )
 from blocklp._starts.interior.crossover.sides import Array
+from blocklp._work.prices import SLICE
 
 
 def make_feasible(s: Simplex, residual: Array) -> Iterator[int]:
