@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import blocklp
 from blocklp._model import as_lp
-from blocklp._starts.interior.analysis import analyse
+from blocklp._starts.interior.analysis import Search
 from blocklp._starts.interior.standard import standard_form
 from blocklp._starts.interior.system import System
 from blocklp._team import Team
@@ -44,7 +44,7 @@ class Sparse:
         if not path.exists():
             raise NotImplementedError
         form = standard_form(as_lp(blocklp.read(path)))
-        search = analyse(form, None)
+        search = Search(form).finish(None)
         try:
             while True:
                 next(search)

@@ -288,17 +288,79 @@ def expansion(hours: int = 168, regions: int = 4, seed: int = 0) -> Model:
     return lp.model("expansion")
 
 
+def meshed(hours: int = 168, buses: int = 25, seed: int = 0, lost_load: bool = True) -> Model:
+    """A grid under Kirchhoff's laws, with every technology on offer at every bus. Few are built.
+
+    A bus offers eleven capacities. Each store pays only with its charger and its discharger, and
+    the best sites for wind fill up. There are about 20 rows for each hour and bus.
+    """
+    lp, rng = Builder(), np.random.default_rng(seed)
+    wind, sun, demand = weather.profiles(rng, hours, buses)
+    emissions = lp.rows(0, 1, -INF, 0.2 * demand.sum())
+    top = lp.block(0, "rows")
+    home, link = bisected(lp, top, hours)
+
+    def rows(count: int, lower: ArrayLike, upper: ArrayLike) -> Index:
+        return lp.rows(home.repeat(count), hours * count, lower, upper).reshape(hours, count)
+
+    def hourly(count: int, cost: float, homes: Index = home) -> Index:
+        return lp.columns(homes.repeat(count), np.full(hours * count, cost)).reshape(hours, count)
+
+    def capacity(count: int, yearly_cost: float, most: float = INF) -> Index:
+        return lp.columns(top, uniform(rng, 0.8, 1.3, count) * yearly_cost * hours / 8.76, most)
+
+    def limited(bought: Index, cost: float, share: ArrayLike = 1, homes: Index = home) -> Index:
+        used, limit = hourly(buses, cost, homes), rows(buses, -INF, 0)
+        lp.put(limit, used, 1)
+        lp.put(limit, bought, np.negative(share))
+        return used
+
+    balance = rows(buses, demand.ravel(), demand.ravel())
+    if lost_load:
+        lp.put(balance, hourly(buses, 1e4), 1)
+    lp.put(balance, limited(capacity(buses, 110, 20.0), 1.5, wind), 1)
+    lp.put(balance, limited(capacity(buses, 60), 0.5, sun), 1)
+    lp.put(balance, limited(capacity(buses, 900), 10.0), 1)  # nuclear
+    for yearly_cost, fuel, carbon in (90, 55.0, 0.35), (50, 90.0, 0.55):
+        burnt = limited(capacity(buses, yearly_cost), fuel)
+        lp.put(balance, burnt, 1)
+        lp.put(emissions, burnt, carbon)
+    for *costs, kept in (8, 8, 9, 0.95), (150, 120, 0.3, 0.6):  # batteries, and hydrogen
+        charge, discharge = (limited(capacity(buses, cost), 0.1) for cost in costs[:2])
+        level = limited(capacity(buses, costs[2]), 0.0, 1, link)
+        lp.put(balance, [charge, discharge], [[[-1]], [[1]]])
+        change = [level, np.roll(level, 1, axis=0), charge, discharge]
+        lp.put(rows(buses, 0, 0), change, np.reshape([1, -1, -kept, 1 / kept], (4, 1, 1)))
+
+    tail, head = weather.neighbours(buses)
+    flow, angle, added = hourly(len(tail), 0.0), hourly(buses, 0.0), capacity(len(tail), 15)
+    lp.put([balance[:, tail], balance[:, head]], flow, [[[-1]], [[1]]])
+    laws, reactance = rows(len(tail), 0, 0), uniform(rng, 0.5, 2, len(tail))
+    lp.put(laws, flow, reactance)
+    lp.put(laws, [angle[:, tail], angle[:, head]], [[[-1]], [[1]]])
+    for direction in 1, -1:
+        limit = rows(len(tail), -INF, 15.0)
+        lp.put(limit, flow, direction)
+        lp.put(limit, added, -1)
+    model = lp.model("meshed")
+    model.col_lower[flow], model.col_lower[angle[:, 1:]] = -INF, -INF
+    model.col_upper[angle[:, 0]] = 0.0
+    return model
+
+
 FAMILIES: dict[str, Callable[[Builder, Generator, float], None]] = {
     family.__name__: family
     for family in (narrow, transport, multicommodity, gains, plants, scenario_tree, network_design)
 }
-NAMES = (*FAMILIES, "expansion")
+NAMES = (*FAMILIES, "expansion", "meshed")
 
 
 def build(name: str, scale: float = 1.0, seed: int = 0) -> Model:
     """A family's model. `scale` multiplies its blocks, or the nodes of a one-block family."""
     if name == "expansion":
         return expansion(max(round(1344 * scale), 1), seed=seed)
+    if name == "meshed":
+        return meshed(max(round(336 * scale), 1), seed=seed)
     lp = Builder()
     FAMILIES[name](lp, np.random.default_rng(seed), scale)
     return lp.model(name)

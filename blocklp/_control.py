@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from blocklp._jit import listening, work_clock
+from blocklp._lp import Iterates
 from blocklp._options import Options
 from blocklp._result import Progress, Result, Stats
 
@@ -41,6 +42,7 @@ class Control:
         self.ctrl_c = False
         self.is_cut_short = False  # by an exception, so that only an engine's statuses are sound
         self.descent: tuple[Any, Any] | None = None
+        self.iterates: Iterates | None = None  # of the last solve that the interior start won
         self.work = 0  # counted, never timed, so that every choice repeats exactly
         # Turn the objective of the LP in hand into the user's, for progress reports.
         self.sense, self.offset = 1.0, 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,3 +84,18 @@ class Vertex:
     row_duals: NDArray[np.float64]
     status: NDArray[np.int8]  # the columns, then the rows
     is_basic: bool = True  # false for an interior point, whose statuses are only a guess
+
+
+class Iterate(NamedTuple):
+    """A point of the interior method. A like LP can start from one that is well inside."""
+
+    x: NDArray[np.float64]
+    row_duals: NDArray[np.float64]
+    mean_product: float  # of a bound's slack and its multiplier
+
+
+class Iterates(NamedTuple):
+    """What the interior start leaves for the next solve, by the original LP's rows and columns."""
+
+    centre: Iterate
+    optimum: Iterate

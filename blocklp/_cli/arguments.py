@@ -119,6 +119,9 @@ def _solve(parser: argparse.ArgumentParser) -> None:
 def _inspect(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     parser.add_argument("--plot", metavar="OUT", help="draw the matrix to a .png, .svg or .pdf")
+    parser.add_argument(
+        "--basis", metavar="FILE", help="an optimal basis, to count the links in use"
+    )
     _structure_output(parser)
 
 

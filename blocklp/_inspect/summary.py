@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._inspect.links import Links
-from blocklp._model import Model, snapshot
+from blocklp._model import Model, as_lp, snapshot
 from blocklp._structure.hierarchy import PLUS, TAG_NAMES, UNTAGGED, Hierarchy
+from blocklp._structure.long_columns import has_many_links, links_in_words
 from blocklp._structure.structure import Structure, resolve
 from blocklp._structure.subtrees import subtree_sums
 from blocklp._structure.tags import count_end_blocks, tagged
@@ -20,9 +21,12 @@ LONGEST_NAME = 60
 MOST_NAMES, NAMES_WIDTH = 10, 130  # of a block's linking rows, or columns
 
 
-def describe(model: Model, structure: Structure | None) -> str:
+def describe(model: Model, structure: Structure | None, x: NDArray | None = None) -> str:
+    """With the optimum `x`, it also says how many of the linking columns are used."""
     model = snapshot(model)
     lines = [*_sizes(model), "", *_ranges(model), ""]
+    if has_many_links(model.A):
+        lines.append(links_in_words(as_lp(model), x))
     if structure is None:
         return "\n".join([*lines, "Structure: none"])
     hierarchy = tagged(model.A, resolve(structure, model))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blocklp._dense import inner
-from blocklp._simplex.linked.links import MOST_LINKS, is_long
+from blocklp._simplex.linked.links import MOST_LINKS
 from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, TRANSPORT, TWO_COMPONENT, Hierarchy
+from blocklp._structure.long_columns import is_long
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._control import Control
+from blocklp._control import Control, log
 from blocklp._engine import Engine
 from blocklp._errors import InputError
-from blocklp._lp import Lp
+from blocklp._lp import Iterates, Lp
 from blocklp._model import Basis, Model, as_lp, snapshot
 from blocklp._options import Options
 from blocklp._plan.blocks import detected
@@ -24,6 +25,7 @@ from blocklp._solve.relaxing import engine_from, solve_lp
 from blocklp._solve.reporting import as_result
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.layout import Layout
+from blocklp._structure.long_columns import has_many_links, links_in_words
 from blocklp._structure.structure import Structure, resolve
 from blocklp._structure.tags import count_end_blocks, tagged
 
@@ -37,6 +39,7 @@ class Job:
     _cold_work = 0.0  # of the last solve that found its own basis
     _factors_by_blocks = True  # whether re-solves use `hierarchy`
     _is_detected = False  # `hierarchy` was not given, so a cold solve looks again after presolve
+    _iterates: Iterates | None = None
     _has_warned = False  # of noise
 
     def __init__(self, model: Model, keeps_engine: bool = False) -> None:
@@ -51,7 +54,7 @@ class Job:
         self._cost_size = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"engine": None}
+        return vars(self) | {"engine": None, "_iterates": None}
 
     @property
     def given(self) -> Hierarchy | None:
@@ -70,6 +73,7 @@ class Job:
 
             weights = checked_weights(repair_weights, model, options)
         answer = self.run(control)
+        _log_links(model, answer)
         if answer.status == "infeasible" and options.on_infeasible == "repair":
             from blocklp._solve.repair import repair
 
@@ -86,7 +90,9 @@ class Job:
         kept, self.engine = self.engine, None
         lp = as_lp(self.model)
         warm = self._warm_engine(lp, kept, control)
+        control.iterates = self._iterates
         answer = solve_lp(lp, self.given, control, warm, self._cold_work)
+        self._iterates = control.iterates if self.keeps_engine else None
         self.new_costs = self.new_bounds = False
         if answer.cold_work:
             self._cold_work, self._factors_by_blocks = answer.cold_work, answer.used_blocks
@@ -197,6 +203,12 @@ def start_statuses(model: Model, basis: Basis | None) -> NDArray[np.int8] | None
             f"but the model has {model.shape[0]} and {model.shape[1]}"
         )
     return np.concatenate((basis.col_status, basis.row_status))
+
+
+def _log_links(model: Model, answer: Answer) -> None:
+    is_wanted = answer.status == "optimal" and log.isEnabledFor(logging.INFO)
+    if is_wanted and answer.vertex is not None and has_many_links(model.A):
+        log.info(links_in_words(as_lp(model), answer.vertex.x))
 
 
 def _size(costs: NDArray[np.float64]) -> float:

@@ -23,7 +23,7 @@ from blocklp._starts.plain.warm import WarmStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.tags import count_end_blocks
-from blocklp._work.forecasts import head_start
+from blocklp._work.forecasts import WITH_ITERATES, head_start
 
 
 def run_pipeline(
@@ -50,6 +50,7 @@ def _run_stages(
     if answer := _evident(lp, control, warm is None):
         return answer
 
+    cold_work *= 1.0 if control.iterates is None else WITH_ITERATES
     if warm is not None:
         race.enter([WarmStart(warm, control)])
         winner = race.run(head_start(lp.size, cold_work) if offers_a_choice(options) else math.inf)
@@ -73,6 +74,7 @@ def _run_stages(
         winner = race.run()
         assert winner is not None
 
+    control.iterates = winner.iterates or control.iterates
     if winner.outcome == DESCENDS:
         return Answer(NO_OPTIMUM, ray=winner.ray)
     with control.phase("postsolve"):

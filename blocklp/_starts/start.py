@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from blocklp._certificates import is_improving_ray
 from blocklp._control import Control, Steps, Stopped
 from blocklp._engine import Engine
-from blocklp._lp import Vertex
+from blocklp._lp import Iterates, Vertex
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, PAUSED
 from blocklp._simplex.state import DUAL_PHASE_2, PRIMAL_PHASE_2
@@ -42,6 +42,7 @@ class Start(ABC):
         self.pace: Pace | None = None  # of the simplex, once that has taken over
         self.outcome: int | None = None  # PAUSED if the solve was stopped
         self.ray: NDArray[np.float64] | None = None  # a checked one, in the original's terms
+        self.iterates: Iterates | None = None  # for a warm start of the next solve
         self._steps: Steps[int] | None = None
 
     @abstractmethod

@@ -9,17 +9,12 @@ from numpy.typing import NDArray
 
 from blocklp._sparse import Matrix
 from blocklp._structure.hierarchy import PLUS, Hierarchy
+from blocklp._structure.long_columns import is_long
 
 # Entries. A shorter column spreads a solve less than one more link costs each pivot.
 LINKING_LENGTH = 5  # where the hierarchy says that it may link several blocks
-LONG_LENGTH, LONG_MEANS = 100, 20  # elsewhere: this many, and this many times the mean
 SCHUR_ROOM = 2  # entries of the Schur complement's dense inverse, for each of [A, -I]
 MOST_LINKS = 1024
-
-
-def is_long(lengths: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """From the lengths of all columns."""
-    return lengths >= max(LONG_LENGTH, LONG_MEANS * float(lengths.mean()))
 
 
 def choose_links(columns: Matrix, hierarchy: Hierarchy | None) -> NDArray[np.int32]:

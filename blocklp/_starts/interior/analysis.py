@@ -34,6 +34,11 @@ _LONG, _FAIRLY_LONG = 12, 4
 # The factorisations' worth of work, out of some forty, that a try is expected to save. Dissection
 # wins less often than another greedy order, but by more. A greedy try that fails halves the hope.
 _GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 6.0, 8.0, 0.95
+_BESIDE_PERIODS = 5  # the other tries take longer than the periods' order, and seldom beat it
+_MOST_SEPARATORS, _TOP_STAGES = (
+    0.025,
+    3,
+)  # as a share of the rows; the stages that stay whatever it is
 _PER_TERM, _PER_EDGE = 1.5, 5
 
 
@@ -57,36 +62,39 @@ class Analysis(Reduction):
         return self.tree.work + _PER_TERM * self.terms
 
 
-def analyse(form: Standard, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
-    tries, length = _Tries(form), np.diff(form.matrix.indptr)
-    is_long = length > _LONG
-    usual = yield from tries.reduce(is_long)
-    work = yield from tries.run(usual, by_minimum_degree(usual.graph, True, QUICK))
-    if tries.would_pay(work):
-        wider = yield from tries.reduce(length > _FAIRLY_LONG)
-        yield from tries.run(wider, by_minimum_degree(wider.graph, False, QUICK))
-    if hierarchy is not None and hierarchy.block_count > 1 and tries.would_pay(work):
-        row_stage, column_stage = _stages(form, hierarchy)
-        bordered = yield from tries.reduce(is_long | (column_stage > 0))
-        stage = np.concatenate((row_stage, column_stage[bordered.kept]))
-        yield from tries.run(bordered, by_minimum_degree(bordered.graph, True, THOROUGH, stage))
-    if tries.would_pay(dissection_work(usual.graph), _DISSECTION_HOPE):
-        yield from tries.run(usual, by_dissection(usual.graph))
-    for scans in (HASTY, THOROUGH):
-        if tries.would_pay(2 * work):
-            if (dense_nodes(usual.graph, scans) != dense_nodes(usual.graph, QUICK)).any():
-                yield from tries.run(usual, by_minimum_degree(usual.graph, True, scans))
-    return tries.best
-
-
-class _Tries:
+class Search:
     best: Analysis
 
     def __init__(self, form: Standard) -> None:
         self._columns, self._rows = as_matrix(form.matrix), as_matrix(form.matrix.tocsr())
-        self._least, self._hope = math.inf, _GREEDY_HOPE
+        self._form, self._lengths = form, np.diff(form.matrix.indptr)
+        self._least, self._hope, self._work_along = math.inf, _GREEDY_HOPE, 0
 
-    def reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:
+    def along(self, periods: Hierarchy) -> Generator[int, None, Analysis]:
+        """Dissect a chain of true periods. It is the quickest try, and the likeliest to win."""
+        self._work_along = yield from self._by_stages(*_joined(*_stages(self._form, periods)))
+        return self.best
+
+    def finish(self, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
+        if self._work_along and not self._would_pay(_BESIDE_PERIODS * self._work_along):
+            return self.best
+        usual = yield from self._reduce(self._lengths > _LONG)
+        work = yield from self._run(usual, by_minimum_degree(usual.graph, True, QUICK))
+        if self._would_pay(work):
+            wider = yield from self._reduce(self._lengths > _FAIRLY_LONG)
+            yield from self._run(wider, by_minimum_degree(wider.graph, False, QUICK))
+        if hierarchy is not None and hierarchy.block_count > 1 and self._would_pay(work):
+            yield from self._by_stages(*_stages(self._form, hierarchy))
+        hope = self._hope if self._work_along else _DISSECTION_HOPE
+        if self._would_pay(dissection_work(usual.graph), hope):
+            yield from self._run(usual, by_dissection(usual.graph))
+        for scans in (HASTY, THOROUGH):
+            if self._would_pay(2 * work):
+                if (dense_nodes(usual.graph, scans) != dense_nodes(usual.graph, QUICK)).any():
+                    yield from self._run(usual, by_minimum_degree(usual.graph, True, scans))
+        return self.best
+
+    def _reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:
         kept = np.flatnonzero(is_kept).astype(np.int32)
         graph, terms = (
             reduced_graph(self._columns, self._rows, kept),
@@ -95,7 +103,7 @@ class _Tries:
         yield _PER_EDGE * (terms + len(self._columns.index))
         return Reduction(kept, graph, terms)
 
-    def run(
+    def _run(
         self, reduction: Reduction, search: Generator[int, None, Tree]
     ) -> Generator[int, None, int]:
         """Follow a search for an order, keep it if it is the best, and return its work."""
@@ -112,8 +120,21 @@ class _Tries:
             self.best, self._least = found, found.work
         return spent
 
-    def would_pay(self, work: float, hope: float | None = None) -> bool:
+    def _by_stages(self, row_stage: Ints, column_stage: Ints) -> Generator[int, None, int]:
+        bordered = yield from self._reduce((self._lengths > _LONG) | (column_stage > 0))
+        stage = np.concatenate((row_stage, column_stage[bordered.kept]))
+        search = by_minimum_degree(bordered.graph, True, THOROUGH, stage)
+        return (yield from self._run(bordered, search))
+
+    def _would_pay(self, work: float, hope: float | None = None) -> bool:
         return (hope or self._hope) * self.best.tree.factor_work > work
+
+
+def _joined(row_stage: Ints, column_stage: Ints) -> tuple[Ints, Ints]:
+    """Leave the lowest separators to the greedy order, which is better on a few periods."""
+    above = np.cumsum(np.bincount(column_stage, minlength=1)[::-1])[::-1]
+    height = np.count_nonzero(above[1:-_TOP_STAGES] > _MOST_SEPARATORS * len(row_stage))
+    return row_stage, column_stage * (column_stage > height)
 
 
 def _stages(form: Standard, hierarchy: Hierarchy) -> tuple[Ints, Ints]:

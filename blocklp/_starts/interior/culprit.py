@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 class Culprit(NamedTuple):
     row: int
     sign: float  # of its dual in a proof: +1 if it cannot reach its lower bound
+    share: float  # of the weight in a rough proof
 
     def as_objective(self, lp: Lp) -> Lp:
         unit, lower, upper = np.zeros(lp.shape[0]), lp.row_lower.copy(), lp.row_upper.copy()
@@ -43,4 +44,4 @@ def find_culprit(lp: Lp, duals: Array) -> Culprit | None:
     if not 0.0 < weights.sum() < np.inf:
         return None
     row = int(weights.argmax())
-    return Culprit(row, float(np.sign(duals[row])))
+    return Culprit(row, float(np.sign(duals[row])), float(weights[row] / weights.sum()))

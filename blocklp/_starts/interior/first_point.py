@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blocklp._cholesky.parts import refresh_copies
 from blocklp._jit import Floats
 from blocklp._starts.interior.aims import NOTHING, Aim
 from blocklp._starts.interior.standard import Standard
@@ -13,6 +14,9 @@ from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System
 
 _FAR = 1e3  # times the largest x: a bound further off is left out of the averages
+# A warm start's least product, as a multiple of the old mean; with less, its first steps are short.
+_WIDENING = 20.0
+_SLACK_PER_PRICE, _TINY = 0.01, 1e-100  # a pair is widened by its multiplier more than its slack
 
 
 def place_first(form: Standard, system: System, point: Point, zero: Step) -> Iterator[int]:
@@ -37,6 +41,32 @@ def place_first(form: Standard, system: System, point: Point, zero: Step) -> Ite
     z[:boxed] = np.maximum(z[:boxed], 0.0)
     s, z = np.abs(state.bound_residual + 1.0) + 1.0, np.abs(z[layout.pairs]) + 1.0
     point.s[:], point.z[:] = _centred(s, z, _FAR * (1.0 + state.largest_x))
+    system.measure(point, zero)
+
+
+def place_near(
+    form: Standard, system: System, point: Point, zero: Step, near: tuple[Floats, Floats, float]
+) -> None:
+    """From values, duals and a mean product, in the form's terms, of a central point of a like LP.
+
+    Each pair moves the least way that gives it a wider product.
+    """
+    state, layout, (x, y, mean) = system.state, system.layout, near
+    bounded, boxed = len(form.lower), len(form.upper)
+    reduced = form.cost - form.matrix.T @ y
+    s = np.concatenate((x[:bounded] - form.lower, form.upper - x[:boxed]))
+    z = np.concatenate((reduced[:bounded], np.maximum(-reduced[:boxed], 0.0)))
+    both = mean / np.maximum(np.maximum(s[:boxed], s[bounded:]), _TINY)
+    z[:boxed] = np.maximum(z[:boxed], 0.0) + both
+    z[bounded:] += both
+    s, z = np.maximum(s, 0.0), np.maximum(z, 0.0)
+    product = np.maximum(s * z, _WIDENING * mean)
+    half = (s - _SLACK_PER_PRICE * z) / 2
+    larger = np.abs(half) + np.sqrt(half * half + _SLACK_PER_PRICE * product)
+    s = np.where(half > 0.0, larger, _SLACK_PER_PRICE * product / larger)
+    point.x[:], point.y[layout.row_slot] = x[layout.variables], y
+    point.s[:], point.z[:] = s[layout.pairs], (product / s)[layout.pairs]
+    refresh_copies(state.parts, point.y)
     system.measure(point, zero)
 
 

@@ -19,11 +19,12 @@ _RAY = 1e4  # an objective this many times what the other side can account for m
 
 
 class Progress:
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: Standard, objective_size: float = 0.0) -> None:
         self._rhs, self._cost = _largest(form.rhs), _largest(form.cost)
         self._bound = max(_largest(form.lower), _largest(form.upper))
         # Objectives under 1 in the user's units count as 1, unless typical terms are smaller too.
         self._least_objective = min(1.0, 1.0 / form.objective_unit)
+        self._least_objective += objective_size / form.objective_unit
         self.error = self.infeasibility = self.least_error = self._least_merit = math.inf
         self._milestone, self._idle = math.inf, 0
         self._crawling, self._was_cramped = 0, False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,20 +11,24 @@ from numpy.typing import NDArray
 from blocklp._certificates import is_improving_ray, proves_infeasible
 from blocklp._control import Control, Steps, log
 from blocklp._engine import NOISE_LEVELS, Engine, denoised
-from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Lp, Vertex
+from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Iterate, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
 from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._simplex.running import drive
+from blocklp._starts.interior.artificials import phase_one
 from blocklp._starts.interior.culprit import Culprit, find_culprit
+from blocklp._starts.interior.recollection import recalled, remembered
 from blocklp._starts.interior.room import free_memory, reserve
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._structure.long_columns import has_many_links
 from blocklp._team import Team
 from blocklp._work import forecasts
 from blocklp._work.prices import RAY_CHECK, SET_UP
 
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
+    from blocklp._starts.interior.sifting.rounds import Sifting
 
 TOLERANCE = 1e-10  # a closer point costs steps, and a rougher one costs pivots
 NEAR = 1e-6  # a point with this error counts as converged, even if the steps then stalled
@@ -33,6 +36,8 @@ POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 # The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
+PHASE_ONE_TOLERANCES = 1e-2, 1e-5, 1e-8, 1e-11
+CLEAR_CULPRIT = 0.25  # of a rough proof's weight; a cap on cost has half
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
 
@@ -45,8 +50,9 @@ class InteriorStart(Start):
         self, reduced: Reduced, control: Control, expected_work: float, hierarchy: Hierarchy | None
     ) -> None:
         super().__init__(reduced, control, expected_work)
-        self._hierarchy = hierarchy
+        self._hierarchy, self._earlier = hierarchy, control.iterates
         self._barrier: Barrier | None = None  # while it makes Newton steps
+        self._sifting: Sifting | None = None
         self._point: Vertex | None = None
         self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
@@ -56,6 +62,8 @@ class InteriorStart(Start):
         barrier, work = self._barrier, self.lane.work
         if self._crossover_began:
             return forecasts.crossover_left(work - self._crossover_began, self._crossover_began)
+        if self._sifting is not None and (left := self._sifting.work_left()):
+            return left + forecasts.CROSSOVER * self.reduced.lp.size
         if barrier is None:
             return self._usual_work or max(self.expected_work, forecasts.ANALYSIS * work)
         digits_left = math.log10(max(min(1.0, barrier.error), TOLERANCE) / TOLERANCE)
@@ -70,7 +78,7 @@ class InteriorStart(Start):
 
     @property
     def has_bounded_steps(self) -> bool:
-        return self._barrier is not None
+        return self._barrier is not None or bool(self._sifting and self._sifting.steps)
 
     @property
     def may_run_aside(self) -> bool:
@@ -78,7 +86,7 @@ class InteriorStart(Start):
 
     def discard(self) -> None:
         super().discard()
-        self._barrier = None
+        self._barrier = self._sifting = None
 
     def progress(self) -> str:
         return f"{self._steps_made} Newton steps"
@@ -86,36 +94,77 @@ class InteriorStart(Start):
     def find_basis(self) -> Steps[int | None]:
         lp, lane = self.reduced.lp, self.lane
         with lane.phase("interior"):
-            barrier = yield from self._prepare(lp)
-            if barrier is None:
+            barrier = self._new_barrier(lp)
+            barrier.start, earlier = recalled(self.reduced, self._earlier)
+            optimum, duals = yield from self._sift(lp, barrier, earlier)
+        if duals is not None:
+            yield from self._seek_proof(duals)
+        if self.ray is not None or lane.stopped:
+            return None if self.ray is None else INFEASIBLE
+        if optimum is not None:
+            self.iterates = remembered(self.reduced, barrier.start, optimum)
+            if lane.options.crossover:
+                del barrier
+                yield from self._finish(_as_point(lp, optimum), 0.0)
+                return None
+            if self._is_the_answer(optimum.x, optimum.row_duals):
+                return OPTIMAL
+        with lane.phase("interior"):
+            if not (yield from self._prepare(barrier)):
                 return None if lane.stopped else TROUBLE
-            if (outcome := (yield from self._converge(barrier))) is not None or lane.stopped:
+            outcome = yield from self._converge(barrier)
+            if barrier.error <= NEAR:
+                self.iterates = remembered(self.reduced, barrier.centre, barrier.iterate_in_hand())
+            if outcome is not None or lane.stopped:
                 return outcome
             log.info("the interior method ends %s after %d steps", barrier.outcome, barrier.steps)
             if barrier.outcome == "unbounded" and (yield from self._finds_descent(barrier)):
                 return DESCENDS
             point, ending, error = barrier.point(), barrier.outcome, barrier.error
-            duals, self._usual_work = (
-                barrier.runaway_duals(),
-                forecasts.USUAL_STEPS * barrier.step_work,
-            )
-            barrier = self._barrier = None  # its factor's memory is of more use to what follows
+            duals, self._barrier = barrier.runaway_duals(), None
+            self._usual_work = forecasts.USUAL_STEPS * barrier.step_work
+            del barrier  # its factor's memory is of more use to what follows
         if ending == "infeasible":
             yield from self._seek_proof(point[1] if duals is None else duals)
             if self.ray is not None or lane.stopped:
                 return None if self.ray is None else INFEASIBLE
-        self._has_converged, self.runs_alone = error <= NEAR, False
-        self._crossover_began = lane.work
-        yield from self._cross_over(self.new_engine(None), *point)
+        yield from self._finish(point, error)
         return None
 
+    def _finish(self, point: tuple[NDArray[np.float64], ...], error: float) -> Steps[None]:
+        self._has_converged, self.runs_alone = error <= NEAR, False
+        self._crossover_began = self.lane.work
+        yield from self._cross_over(self.new_engine(None), *point)
+
     def _seek_proof(self, duals: NDArray[np.float64]) -> Steps[None]:
-        """For an LP that seems infeasible, though its runaway `duals` are too rough to prove it."""
-        lp, lane = self.reduced.lp, self.lane
-        if lp.cost.any():  # costs blur the proof, and without them every dual iterate is nearly one
-            yield from self._run_on(replace(lp, cost=np.zeros(lp.shape[1])))
-        if self.ray is None and not lane.stopped and (culprit := find_culprit(lp, duals)):
+        """For an LP that seems infeasible, though these `duals` are too rough to prove it."""
+        culprit = find_culprit(self.reduced.lp, duals)
+        if culprit and culprit.share > CLEAR_CULPRIT:
             yield from self._prove_by(culprit)
+            culprit = None
+        if self.ray is None and not self.lane.stopped:
+            yield from self._prove_by_phase_one()
+        if self.ray is None and not self.lane.stopped and culprit:
+            yield from self._prove_by(culprit)
+        self._crossover_began = 0
+
+    def _prove_by_phase_one(self) -> Steps[None]:
+        """The last duals, less their noise, use the fewest rows. Earlier ones have more room."""
+        lp, lane, duals = phase_one(self.reduced.lp), self.lane, []
+        log.info("finding the least shortfall of the rows")
+        with lane.phase("interior"):
+            barrier = self._new_barrier(lp)
+            yield from self._sift(lp, barrier, None)  # for the order alone, as no link has a cost
+            if (yield from self._prepare(barrier)):
+                for tolerance in PHASE_ONE_TOLERANCES:
+                    yield from self._follow(barrier, tolerance)
+                    duals.append(barrier.point()[1])
+                    if lane.stopped or self.ray is not None or barrier.outcome != "converged":
+                        break
+        self._barrier = None
+        for ray in (ray for each in duals[::-1] for ray in denoised(each)):
+            if self.ray is None:
+                self._try_proof(ray)
 
     def _prove_by(self, culprit: Culprit) -> Steps[None]:
         lp, lane = self.reduced.lp, self.lane
@@ -140,30 +189,63 @@ class InteriorStart(Start):
     def _run_on(self, lp: Lp) -> Steps[tuple[NDArray[np.float64], ...] | None]:
         """Newton steps on a variant of the LP. Returns their point, if they converge."""
         with self.lane.phase("interior"):
-            if barrier := (yield from self._prepare(lp)):
+            barrier = self._new_barrier(lp)
+            if (optimum := (yield from self._sift(lp, barrier, None))[0]) is not None:
+                return _as_point(lp, optimum)
+            if (yield from self._prepare(barrier)):
                 yield from self._follow(barrier, TOLERANCE)
         self._barrier = None
         is_done = self.ray is not None or self.lane.stopped
-        return None if is_done or barrier is None or barrier.error > NEAR else barrier.point()
+        return None if is_done or barrier.error > NEAR else barrier.point()
 
-    def _prepare(self, lp: Lp) -> Steps[Barrier | None]:
-        """None if the solve was stopped, or if the factor would not fit in memory."""
+    def _new_barrier(self, lp: Lp) -> Barrier:
         from blocklp._starts.interior.barrier import Barrier
 
         lane = self.lane  # through `self`, a cycle would keep the factor after the solve
         team = Team(lane.options.thread_count, lambda: lane.is_in_front)
-        barrier = Barrier(lp, self._hierarchy, team)
+        return Barrier(lp, self._hierarchy, team)
+
+    def _sift(
+        self, lp: Lp, whole: Barrier, earlier: Iterate | None
+    ) -> Steps[tuple[Iterate | None, NDArray[np.float64] | None]]:
+        """The optimum, or a rough proof that there is none. `whole` gets what has been learnt."""
+        lane = self.lane
+        if lane.options.structure == "none" or not has_many_links(lp.matrix):
+            return None, None
+        from blocklp._starts.interior.sifting.rounds import Sifting
+
+        sifting = self._sifting = Sifting(lp, whole, lane.options.crossover)
+        first_second, first_work, seen = lane.seconds, lane.work, 0
+        for work in sifting.run(earlier):
+            lane.work += work
+            self.runs_alone = sifting.steps > 0
+            if sifting.steps > seen:
+                lane.count(sifting.steps - seen)
+                self._steps_made, seen = self._steps_made + sifting.steps - seen, sifting.steps
+                if objectives := sifting.objectives():
+                    pace = (lane.seconds - first_second) / (lane.work - first_work)
+                    self._log_step(seen, objectives, pace)
+            if lane.should_stop():
+                break
+            yield
+        self._sifting = None
+        return sifting.optimum, sifting.rough_proof
+
+    def _prepare(self, barrier: Barrier) -> Steps[bool]:
+        """False if the solve was stopped, or if the factor would not fit in memory."""
+        if self.lane.stopped:
+            return False
         for work in barrier.analyse():
             self.lane.work += work
             yield
             if self.lane.should_stop():
-                return None
+                return False
         if not (yield from self._finds_room(barrier)):
-            return None
+            return False
         self._barrier, self._steps_seen = barrier, 0
         self.runs_alone = True
         yield
-        return barrier
+        return True
 
     def _finds_room(self, barrier: Barrier) -> Steps[bool]:
         lane = self.lane
@@ -187,8 +269,7 @@ class InteriorStart(Start):
             yield from self._follow(barrier, tolerance)
             if self.ray is not None or self.lane.stopped:
                 return None if self.ray is None else INFEASIBLE
-            if not wants_basis and self._is_the_answer(barrier):
-                self.name += ", without crossover"
+            if not wants_basis and self._is_the_answer(*barrier.point()[:2]):
                 return OPTIMAL
             if barrier.outcome != "converged":
                 break
@@ -206,17 +287,18 @@ class InteriorStart(Start):
                 lane.count(barrier.steps - self._steps_seen)
                 self._steps_made += barrier.steps - self._steps_seen
                 self._steps_seen = barrier.steps
-                self._log_step(barrier, (lane.seconds - first_second) / (lane.work - first_work))
+                pace = (lane.seconds - first_second) / (lane.work - first_work)
+                self._log_step(barrier.steps, barrier.objectives(), pace)
                 self._try_proof(barrier.runaway_duals())
             if self.ray is not None or lane.should_stop(self._figures):
                 return
             yield
 
-    def _log_step(self, barrier: Barrier, seconds_per_work: float) -> None:
-        primal, dual = map(self.lane.as_users, barrier.objectives())
+    def _log_step(self, step: int, objectives: tuple[float, ...], seconds_per_work: float) -> None:
+        primal, dual = map(self.lane.as_users, objectives)
         gap = abs(primal - dual) / (1 + abs(primal))
         times = self.lane.seconds, seconds_per_work * self.work_to_optimum()
-        self.lane.log_progress(STEP_LINE, barrier.steps, primal, dual, gap, *times)
+        self.lane.log_progress(STEP_LINE, step, primal, dual, gap, *times)
 
     def _finds_descent(self, barrier: Barrier) -> Steps[bool]:
         """The steps of an unbounded LP soon point along a ray, and crossover would not find it."""
@@ -252,11 +334,11 @@ class InteriorStart(Start):
         barrier = self._barrier
         return (barrier.objective, barrier.infeasibility) if barrier else (math.nan, math.nan)
 
-    def _is_the_answer(self, barrier: Barrier) -> bool:
-        x, row_duals, _ = barrier.point()
+    def _is_the_answer(self, x: NDArray[np.float64], row_duals: NDArray[np.float64]) -> bool:
         point = Vertex(x, row_duals, np.full(len(x) + len(row_duals), BASIC, np.int8), False)
         with self.lane.phase("check"):
             self._point = point if self.reduced.is_optimal(point, self.lane.options) else None
+        self.name += "" if self._point is None else ", without crossover"
         return self._point is not None
 
     def _cross_over(self, engine: Engine, *point: NDArray[np.float64]) -> Steps[None]:
@@ -280,3 +362,7 @@ class InteriorStart(Start):
         side[np.isfinite(lp.col_lower)] = AT_LOWER
         logicals = np.r_[side, np.full(lp.shape[0], BASIC)].astype(np.int8)
         return Vertex(np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(lp.shape[0]), logicals)
+
+
+def _as_point(lp: Lp, iterate: Iterate) -> tuple[NDArray[np.float64], ...]:
+    return iterate.x, iterate.row_duals, lp.cost - lp.matrix.T @ iterate.row_duals

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blocklp._sparse import as_matrix
+from blocklp._structure.detection.chains import PERIOD_ROWS
+from blocklp._structure.detection.periods import stacked, true_periods
 from blocklp._structure.detection.tree import FIELDS, PARENT, SIGN, Tree, grow
 from blocklp._structure.hierarchy import MINUS, NARROW, TRANSPORT, TWO_COMPONENT, Hierarchy
+from blocklp._structure.long_columns import has_many_links, is_long
 from blocklp._structure.tags import tagged
 
 if TYPE_CHECKING:
@@ -26,6 +29,8 @@ def detect(matrix: csc_array) -> Hierarchy | None:
         return whole
     tree = Tree()
     grow(tree, as_matrix(matrix), int(whole.tag[0]))
+    if (chain := _wide_chain(matrix, tree)) is not None:
+        return tagged(matrix, chain)
     if tree.block_count == 1:
         return whole if whole.tag[0] in (TRANSPORT, TWO_COMPONENT) else None
     records = tree.records[: FIELDS * tree.block_count].reshape(-1, FIELDS)
@@ -34,3 +39,17 @@ def detect(matrix: csc_array) -> Hierarchy | None:
         records[:, PARENT], records[:, SIGN], home[:row_count], home[row_count:]
     )
     return tagged(matrix, found)
+
+
+def _wide_chain(matrix: csc_array, tree: Tree) -> Hierarchy | None:
+    """A chain of periods that each hold a network, across which the walks in `tree` run askew."""
+    if not has_many_links(matrix):
+        return None
+    lengths = np.diff(matrix.indptr)
+    expected = np.median(lengths[is_long(lengths)])
+    children = np.bincount(tree.records[PARENT : FIELDS * tree.block_count : FIELDS] + 1)
+    is_split = children[1:4].max(initial=0) >= expected / 2  # into scenarios, near the root
+    if is_split or matrix.shape[0] < PERIOD_ROWS * expected:
+        return None
+    periods = true_periods(matrix)
+    return stacked(periods) if periods and periods.is_separator.any() else None
