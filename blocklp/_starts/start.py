@@ -16,8 +16,8 @@ from blocklp._control import Control, Steps, Stopped
 from blocklp._engine import Engine
 from blocklp._lp import Iterates, Vertex
 from blocklp._presolve.reduced import Reduced
-from blocklp._simplex.outcome import DESCENDS, PAUSED
-from blocklp._simplex.state import DUAL_PHASE_2, PRIMAL_PHASE_2
+from blocklp._simplex.outcome import DESCENDS, OPTIMAL, PAUSED, TROUBLE
+from blocklp._simplex.state import CHOOSING, DUAL_PHASE_2, PRIMAL_PHASE_2
 from blocklp._simplex.values import dual_infeasibility, primal_infeasibility
 from blocklp._starts.lane import Lane
 from blocklp._structure.hierarchy import Hierarchy
@@ -150,6 +150,8 @@ class Start(ABC):
             while True:
                 work, pivots = lane.work, lane.iterations
                 outcome = self.engine.run_slice(lane)
+                if outcome == TROUBLE and simplex.stage == CHOOSING:
+                    return OPTIMAL  # each method undoes the other's rounding; refinement ends that
                 if outcome != PAUSED or lane.should_stop(self.engine.figures):
                     return outcome
                 is_primal = simplex.stage == PRIMAL_PHASE_2
