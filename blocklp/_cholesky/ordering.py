@@ -17,7 +17,7 @@ from blocklp._sparse import Matrix
 _DENSE = 10.0  # times the root of the size: a node of higher degree is left for last
 # A node's list is scanned about as often as it is long. The nodes of highest degree are left for
 # last until the mean scans of an entry are this few. More take longer, and order better or worse.
-HASTY, QUICK, THOROUGH = 25, 60, 600
+QUICK, THOROUGH = 60, 600
 _TREE_PER_ENTRY, _TREE_PER_NODE, _PER_TREE = 8, 120, 600_000
 _DISSECTION_PER_ENTRY, _DISSECTION_PER_NODE = 300, 4000
 

@@ -14,12 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._cholesky.ordering import (
-    HASTY,
     QUICK,
     THOROUGH,
     by_dissection,
     by_minimum_degree,
-    dense_nodes,
     dissection_work,
 )
 from blocklp._cholesky.tree import Tree
@@ -88,10 +86,6 @@ class Search:
         hope = self._hope if self._work_along else _DISSECTION_HOPE
         if self._would_pay(dissection_work(usual.graph), hope):
             yield from self._run(usual, by_dissection(usual.graph))
-        for scans in (HASTY, THOROUGH):
-            if self._would_pay(2 * work):
-                if (dense_nodes(usual.graph, scans) != dense_nodes(usual.graph, QUICK)).any():
-                    yield from self._run(usual, by_minimum_degree(usual.graph, True, scans))
         return self.best
 
     def _reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:

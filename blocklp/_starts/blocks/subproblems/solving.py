@@ -27,7 +27,6 @@ from blocklp._simplex.state import Simplex, new_simplex
 from blocklp._simplex.values import write_values
 from blocklp._sparse import Matrix, dot
 from blocklp._starts.blocks.subproblems.data import SubproblemArrays
-from blocklp._starts.blocks.subproblems.steady import Steady, note_idle, still_holds
 from blocklp._structure.hierarchy import MINUS
 
 LEAST_ALLOWANCE = 100_000  # so that a tiny subproblem is never asked twice
@@ -43,7 +42,6 @@ class Subproblem(Struct):
     is_posed: bool  # at the current trial point
     simplex: Simplex
     network: Network
-    steady: Steady
 
 
 class Subproblems(Struct):
@@ -78,7 +76,7 @@ def prepare_subproblems(subs: Subproblems) -> None:
     subs.members = structs(subs, Subproblem, count)
     for number in range(count):
         sub = subs.members[number] = new(subs, Subproblem)
-        sub.number, sub.steady = number, new(subs, Steady)
+        sub.number = number
         largest = max(largest, arrays.first_variable[number + 1] - arrays.first_variable[number])
     subs.outcome = flags(subs, count)
     subs.height, subs.feasibility_height = floats(subs, count), floats(subs, count)
@@ -145,13 +143,8 @@ def solve_subproblems(subs: Subproblems, point: Floats, allowance: int, pivot_li
             return False
         if not sub.is_built:
             _build(subs, sub)
-        local = _local_point(subs, sub, point)
-        if sub.steady.is_known and _keeps_its_cut(subs, sub, local):
-            subs.next_subproblem += 1
-            continue
-        pivots_before, work_before, is_new = subs.iterations, subs.work, not sub.is_posed
-        if is_new:
-            _pose(subs, sub, local)
+        if not sub.is_posed:
+            _pose(subs, sub, _local_point(subs, sub, point))
             subs.own_work_limit = subs.work + LEAST_ALLOWANCE
             subs.own_work_limit += subs.effort * len(sub.columns.index)
         work = min(allowance, subs.own_work_limit - subs.work) + 1
@@ -175,13 +168,6 @@ def solve_subproblems(subs: Subproblems, point: Floats, allowance: int, pivot_li
             _dantzig_wolfe_column(subs, sub, outcome)
         else:
             _benders_cut(subs, sub, outcome)
-            if is_new and outcome == OPTIMAL and subs.iterations == pivots_before:
-                idle = subs.work - work_before
-                subs.work += note_idle(
-                    sub.steady, sub.simplex, subs.arrays, sub.number, local, idle
-                )
-            else:
-                sub.steady.idle_work = 0
         subs.next_subproblem += 1
     subs.next_subproblem = 0
     return True
@@ -194,14 +180,6 @@ def _local_point(subs: Subproblems, sub: Subproblem, point: Floats) -> Floats:
     for k, link in enumerate(links):
         subs.point[k] = point[link]
     return subs.point[: len(links)]
-
-
-@kernel
-def _keeps_its_cut(subs: Subproblems, sub: Subproblem, local: Floats) -> bool:
-    steady, rows = sub.steady, subs.arrays.row_count[sub.number]
-    steady.is_known = still_holds(steady, local, subs.values[:rows])
-    subs.work += 100 + 2 * rows + steady.start[len(local)]
-    return steady.is_known
 
 
 @kernel
@@ -331,4 +309,3 @@ def read_statuses(subs: Subproblems, status: Flags) -> None:
             differs |= s.status[k] != status[first + k]
             s.status[k] = status[first + k]
         restart(s, False, False, differs)
-        sub.steady.is_known &= not differs
