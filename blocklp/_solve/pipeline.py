@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ from blocklp._starts.plain.warm import WarmStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.tags import count_end_blocks
-from blocklp._work.forecasts import WITH_ITERATES, head_start
+from blocklp._work.forecasts import FAR_BASIS, WITH_ITERATES, head_start
 
 
 def run_pipeline(
@@ -50,10 +49,9 @@ def _run_stages(
     if answer := _evident(lp, control, warm is None):
         return answer
 
-    cold_work *= 1.0 if control.iterates is None else WITH_ITERATES
     if warm is not None:
-        race.enter([WarmStart(warm, control)])
-        winner = race.run(head_start(lp.size, cold_work) if offers_a_choice(options) else math.inf)
+        cold_work *= 1.0 if control.iterates is None else WITH_ITERATES
+        winner = _run_alone(WarmStart(warm, control), race, cold_work)
 
     if winner is None:
         reduced = Reduced(lp, lp, None)
@@ -83,6 +81,18 @@ def _run_stages(
             winner.discard()
     answer = certified(lp, claim, control)
     return _with_effort(answer, winner, race, control)
+
+
+def _run_alone(warm: WarmStart, race: Race, cold_work: float) -> Start | None:
+    """A basis in hand, for as long as no other start is worth preparing."""
+    race.enter([warm])
+    if not offers_a_choice(race.control.options):
+        return race.run()
+    if race.control.iterates is not None:
+        winner = race.run(1)
+        if winner is not None or warm.work_left() > FAR_BASIS * cold_work:
+            return winner
+    return race.run(head_start(warm.reduced.lp.size, cold_work))
 
 
 def _evident(lp: Lp, control: Control, is_cold: bool) -> Answer | None:

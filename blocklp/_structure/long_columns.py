@@ -16,7 +16,8 @@ LONG_LENGTH, LONG_MEANS = 100, 20  # a long line has this many entries, and this
 MANY = 16  # long columns; under fewer, any order of the rest is a good one
 # A column that is not long still links, if it has this share of a long one's entries, and mostly
 # bounds single columns: solar capacity has no entries at night.
-PART_TIME, BOUNDING_LENGTH = 1 / 8, 3
+PART_TIME, BOUNDING_LENGTH = 1 / 6, 3
+MOST_PART_TIME = 4  # for each long column; with more, they are hubs of single periods
 TIGHT = 1e-6
 
 
@@ -33,9 +34,11 @@ def is_linking(matrix: csc_array) -> NDArray[np.bool_]:
     """By column, for a matrix that `has_many_links`."""
     lengths = np.diff(matrix.indptr)
     is_link = is_long(lengths)
-    doubtful = np.flatnonzero(~is_link & (lengths >= PART_TIME * lengths[is_link].min()))
+    doubtful = np.flatnonzero(~is_link & (lengths >= PART_TIME * np.median(lengths[is_link])))
     is_bounding = np.bincount(matrix.indices, minlength=matrix.shape[0]) <= BOUNDING_LENGTH
-    is_link[doubtful] = (matrix[:, doubtful] != 0).T @ (1.0 * is_bounding) > lengths[doubtful] / 2
+    is_bounding[matrix[:, is_link].indices] = False
+    found = doubtful[(matrix[:, doubtful] != 0).T @ (1.0 * is_bounding) > lengths[doubtful] / 2]
+    is_link[found] = len(found) <= MOST_PART_TIME * is_link.sum()
     return is_link
 
 

@@ -15,6 +15,7 @@ PLAIN, NETWORK, BLOCKS, INTERIOR = 350, 100, 400, 2000
 THICK_BORDER = 0.04  # linking rows of this share of all rows double a decomposition's work
 WARM = 300  # for a basis in hand, before any cold start is prepared
 WITH_ITERATES = 0.1  # the factor on a cold solve's work, where Newton steps can start warm too
+FAR_BASIS = 100  # times that: a basis whose first forecast is higher gets no head start
 UNTRIED = 4  # the factor on a cold start's guess, beside a basis in hand
 
 # The race.

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array, hstack
 from blocklp._jit import Floats, Ints
 from blocklp._lp import Lp
 from blocklp._starts.interior.scaling import balanced_scales
+from blocklp._structure.hierarchy import Hierarchy
 
 
 def with_artificials(lp: Lp, penalty: Floats) -> tuple[Lp, Ints]:
@@ -24,7 +25,13 @@ def with_artificials(lp: Lp, penalty: Floats) -> tuple[Lp, Ints]:
     return Lp(np.r_[lp.cost, penalty[rows]], matrix, lp.row_lower, lp.row_upper, lower, upper), rows
 
 
-def phase_one(lp: Lp) -> Lp:
+def with_homes(hierarchy: Hierarchy, rows: Ints) -> Hierarchy:
+    """Each artificial column is at home with its row."""
+    return replace(hierarchy, col_home=np.r_[hierarchy.col_home, hierarchy.row_home[rows]])
+
+
+def phase_one(lp: Lp, hierarchy: Hierarchy | None) -> tuple[Lp, Hierarchy | None]:
     """It has an optimum, and any feasible duals with a positive objective prove `lp` infeasible."""
     costless = replace(lp, cost=np.zeros(lp.shape[1]))
-    return with_artificials(costless, balanced_scales(lp.matrix)[0])[0]
+    elastic, rows = with_artificials(costless, balanced_scales(lp.matrix)[0])
+    return elastic, hierarchy and with_homes(hierarchy, rows)

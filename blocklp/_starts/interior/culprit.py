@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._lp import Lp
+from blocklp._structure.long_columns import is_long
 
 Array = NDArray[np.float64]
+
+FAIR_SHARE = 0.02
 
 
 class Culprit(NamedTuple):
     row: int
     sign: float  # of its dual in a proof: +1 if it cannot reach its lower bound
-    share: float  # of the weight in a rough proof
+    is_clear: bool  # whether it is a long row, such as a cap, with a fair share of the weight
 
     def as_objective(self, lp: Lp) -> Lp:
         unit, lower, upper = np.zeros(lp.shape[0]), lp.row_lower.copy(), lp.row_upper.copy()
@@ -44,4 +47,6 @@ def find_culprit(lp: Lp, duals: Array) -> Culprit | None:
     if not 0.0 < weights.sum() < np.inf:
         return None
     row = int(weights.argmax())
-    return Culprit(row, float(np.sign(duals[row])), float(weights[row] / weights.sum()))
+    is_cap = is_long(np.bincount(lp.matrix.indices, minlength=len(duals)))[row]
+    is_clear = bool(is_cap and weights[row] > FAIR_SHARE * weights.sum())
+    return Culprit(row, float(np.sign(duals[row])), is_clear)

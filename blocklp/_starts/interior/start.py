@@ -37,7 +37,6 @@ PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 # The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
 PHASE_ONE_TOLERANCES = 1e-2, 1e-5, 1e-8, 1e-11
-CLEAR_CULPRIT = 0.25  # of a rough proof's weight; a cap on cost has half
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
 
@@ -94,7 +93,7 @@ class InteriorStart(Start):
     def find_basis(self) -> Steps[int | None]:
         lp, lane = self.reduced.lp, self.lane
         with lane.phase("interior"):
-            barrier = self._new_barrier(lp)
+            barrier = self._new_barrier(lp, self._hierarchy)
             barrier.start, earlier = recalled(self.reduced, self._earlier)
             optimum, duals = yield from self._sift(lp, barrier, earlier)
         if duals is not None:
@@ -139,7 +138,7 @@ class InteriorStart(Start):
     def _seek_proof(self, duals: NDArray[np.float64]) -> Steps[None]:
         """For an LP that seems infeasible, though these `duals` are too rough to prove it."""
         culprit = find_culprit(self.reduced.lp, duals)
-        if culprit and culprit.share > CLEAR_CULPRIT:
+        if culprit and culprit.is_clear:
             yield from self._prove_by(culprit)
             culprit = None
         if self.ray is None and not self.lane.stopped:
@@ -150,10 +149,10 @@ class InteriorStart(Start):
 
     def _prove_by_phase_one(self) -> Steps[None]:
         """The last duals, less their noise, use the fewest rows. Earlier ones have more room."""
-        lp, lane, duals = phase_one(self.reduced.lp), self.lane, []
+        (lp, hierarchy), lane, duals = phase_one(self.reduced.lp, self._hierarchy), self.lane, []
         log.info("finding the least shortfall of the rows")
         with lane.phase("interior"):
-            barrier = self._new_barrier(lp)
+            barrier = self._new_barrier(lp, hierarchy)
             yield from self._sift(lp, barrier, None)  # for the order alone, as no link has a cost
             if (yield from self._prepare(barrier)):
                 for tolerance in PHASE_ONE_TOLERANCES:
@@ -189,7 +188,7 @@ class InteriorStart(Start):
     def _run_on(self, lp: Lp) -> Steps[tuple[NDArray[np.float64], ...] | None]:
         """Newton steps on a variant of the LP. Returns their point, if they converge."""
         with self.lane.phase("interior"):
-            barrier = self._new_barrier(lp)
+            barrier = self._new_barrier(lp, self._hierarchy)
             if (optimum := (yield from self._sift(lp, barrier, None))[0]) is not None:
                 return _as_point(lp, optimum)
             if (yield from self._prepare(barrier)):
@@ -198,12 +197,12 @@ class InteriorStart(Start):
         is_done = self.ray is not None or self.lane.stopped
         return None if is_done or barrier.error > NEAR else barrier.point()
 
-    def _new_barrier(self, lp: Lp) -> Barrier:
+    def _new_barrier(self, lp: Lp, hierarchy: Hierarchy | None) -> Barrier:
         from blocklp._starts.interior.barrier import Barrier
 
         lane = self.lane  # through `self`, a cycle would keep the factor after the solve
         team = Team(lane.options.thread_count, lambda: lane.is_in_front)
-        return Barrier(lp, self._hierarchy, team)
+        return Barrier(lp, hierarchy, team)
 
     def _sift(
         self, lp: Lp, whole: Barrier, earlier: Iterate | None

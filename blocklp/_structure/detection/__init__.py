@@ -17,6 +17,8 @@ from blocklp._structure.tags import tagged
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
+THIN = 3  # columns for each long one, in a border that holds no separators of periods
+
 
 def detect(matrix: csc_array) -> Hierarchy | None:
     """A tagged hierarchy, or None if the matrix is one block of no special kind."""
@@ -46,10 +48,13 @@ def _wide_chain(matrix: csc_array, tree: Tree) -> Hierarchy | None:
     if not has_many_links(matrix):
         return None
     lengths = np.diff(matrix.indptr)
-    expected = np.median(lengths[is_long(lengths)])
-    children = np.bincount(tree.records[PARENT : FIELDS * tree.block_count : FIELDS] + 1)
-    is_split = children[1:4].max(initial=0) >= expected / 2  # into scenarios, near the root
-    if is_split or matrix.shape[0] < PERIOD_ROWS * expected:
+    long_lengths = lengths[is_long(lengths)]
+    expected = np.median(long_lengths)  # periods
+    parents = tree.records[PARENT : FIELDS * tree.block_count : FIELDS]
+    children = np.bincount(parents[1:], minlength=1)
+    border = np.count_nonzero(tree.home[matrix.shape[0] :] == children.argmax())
+    has_scenarios = 0 < border <= THIN * len(long_lengths) and children.max() >= expected / 2
+    if has_scenarios or matrix.shape[0] < PERIOD_ROWS * expected:
         return None
     periods = true_periods(matrix)
     return stacked(periods) if periods and periods.is_separator.any() else None

@@ -11,10 +11,14 @@ import scipy.sparse as sp
 
 import blocklp
 from asv_benchmarks.families import meshed
+from blocklp._cli import main
 from blocklp._model import as_lp
+from blocklp._starts.interior import analysis
+from blocklp._starts.interior.barrier import Barrier
 from blocklp._starts.interior.sifting import prospects, rounds, sample
 from blocklp._starts.interior.sifting.choice import companions
 from blocklp._starts.interior.sifting.restriction import Linked, Restriction
+from blocklp._structure.detection import detect
 from blocklp._structure.detection.periods import true_periods
 from tests.random_lps import highs_solve
 
@@ -142,10 +146,68 @@ def test_scenarios_serve_as_well_as_hours(forced):
     assert forced()
 
 
-def test_a_network_that_is_short_of_capacity(forced):
+@pytest.mark.parametrize("presolve", [True, False])
+def test_a_network_that_is_short_of_capacity(forced, presolve):
     model = network(5, lost_load=False)
     model.col_upper[links_of(model)] = 1.0
-    assert solved_right(model).status == "infeasible"
+    assert solved_right(model, presolve=presolve).status == "infeasible"
+
+
+def test_phase_one_proves_a_shortage_by_few_rows(monkeypatch, caplog):
+    model = meshed(HOURS, 9, lost_load=False)
+    model.col_upper[links_of(model)] = 100.0
+    model.row_lower[1:10] = model.row_upper[1:10] = 600.0
+    monkeypatch.setattr(Barrier, "runaway_duals", lambda barrier: None)
+    monkeypatch.setattr(analysis.Search, "_would_pay", lambda *_: True)  # so every order is tried
+    with caplog.at_level(logging.INFO, "blocklp"):
+        result = blocklp.solve(model, method="interior", structure="given", presolve=False)
+    assert result.status == "infeasible" and blocklp.check(model, result)
+    assert "least shortfall" in caplog.text and set(result.stats.pivots) == {"interior"}
+    assert np.count_nonzero(result.ray) < model.shape[0] / 10
+
+
+@pytest.mark.parametrize("edit", ["costs", "cap", "demands", "rows"])
+def test_a_sweep_starts_from_the_last_links_and_centre(forced, monkeypatch, edit):
+    model = network(0)
+    solver = blocklp.Solver(model, method="interior")
+    cold, links, demands = solver.solve(), links_of(model), np.flatnonzero(model.row_lower > 0)
+    if edit == "costs":
+        solver.set_costs(links[:8], 1.1 * model.c[links[:8]])
+    elif edit == "cap":
+        solver.set_row_bounds([0], upper=0.9 * model.row_upper[0])
+    elif edit == "demands":
+        solver.set_row_bounds(demands, *[1.03 * model.row_lower[demands]] * 2)
+    else:  # the iterates no longer fit
+        solver.add_rows(sp.csr_array(([1.0], ([0], links[:1])), (1, model.shape[1])), lower=15.0)
+    forced()
+    with monkeypatch.context() as patch:
+        patch.setattr("blocklp._solve.pipeline._run_alone", lambda *_: None)
+        warm = solver.solve()
+    assert forced() and blocklp.check(solver.model, warm)
+    assert warm.objective == pytest.approx(solved_right(solver.model).objective, rel=1e-8)
+    assert edit == "rows" or warm.stats.pivots["interior"] < cold.stats.pivots["interior"]
+
+
+def test_a_small_edit_is_left_to_the_simplex():
+    model = network(0)
+    solver, row = blocklp.Solver(model, method="interior"), 40
+    solver.solve()
+    solver.set_row_bounds([row], *[1.001 * model.row_lower[row]] * 2)
+    assert solver.solve().stats.path == "simplex from the basis in hand"
+
+
+def test_the_log_and_inspect_count_the_links(caplog, capsys, tmp_path):
+    model, files = network(0), (tmp_path / "grid.mps", tmp_path / "grid.bas")
+    with caplog.at_level(logging.INFO, "blocklp"):
+        result = blocklp.solve(model, method="interior")
+    x, upper = result.x[links_of(model)], model.col_upper[links_of(model)]
+    used = np.count_nonzero((x > 1e-6) & (x < upper - 1e-6))
+    words = f"{len(x)} linking columns are offered, and {used} are used"
+    assert words in caplog.text and 0 < used < len(x) / 2
+    blocklp.write(model, files[0])
+    blocklp.write_basis(result.basis, model, files[1])
+    assert main(["inspect", str(files[0]), "--basis", str(files[1])]) == 0
+    assert words in capsys.readouterr().out
 
 
 def test_a_cap_under_the_least_cost(forced):
@@ -208,5 +270,6 @@ def test_the_periods_are_found_in_any_order(seed):
     lp = as_lp(shuffled(meshed(HOURS, 16, seed), seed))
     periods = true_periods(lp.matrix)
     assert periods.count == HOURS and periods.is_link.sum() == 11 * 16 + 24
+    assert detect(lp.matrix).is_end.sum() == HOURS
     assert periods.is_separator.sum() == 2 * 16 * HOURS
     assert set((periods.last - periods.first)[periods.is_separator]) == {1, HOURS - 1}

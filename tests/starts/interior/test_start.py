@@ -98,7 +98,7 @@ def test_rough_duals_lead_to_the_row_that_is_to_blame(side, cap, status, monkeyp
 
     def culprit(lp, duals):
         blamed.append(find_culprit(lp, duals)[:2])
-        return Culprit(lp.shape[0] - 1, -side, 1.0)
+        return Culprit(lp.shape[0] - 1, -side, True)
 
     monkeypatch.setattr(Barrier, "runaway_duals", lambda barrier: None)
     monkeypatch.setattr(InteriorStart, "_converge", suspects)

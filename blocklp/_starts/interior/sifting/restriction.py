@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
 from blocklp._lp import Iterate, Lp
 from blocklp._sparse import Matrix, as_matrix
-from blocklp._starts.interior.artificials import with_artificials
+from blocklp._starts.interior.artificials import with_artificials, with_homes
 from blocklp._starts.interior.scaling import balanced_scales
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.long_columns import is_long
@@ -80,9 +80,8 @@ class Restriction:
         return float((self.lp.cost * x)[len(self.columns) :].sum())
 
     def blocks(self, whole: Hierarchy) -> Hierarchy:
-        row_home = whole.row_home[self.rows]
-        col_home = np.r_[whole.col_home[self.columns], row_home[self._missed]]
-        return replace(whole, row_home=row_home, col_home=col_home)
+        row_home, col_home = whole.row_home[self.rows], whole.col_home[self.columns]
+        return with_homes(replace(whole, row_home=row_home, col_home=col_home), self._missed)
 
     def outward(self, point: Iterate) -> Iterate:
         """A point of `lp` in the whole LP, but for the duals of the settled rows."""
