@@ -15,13 +15,11 @@ from blocklp._structure.long_columns import is_long
 
 Array = NDArray[np.float64]
 
-FAIR_SHARE = 0.02
-
 
 class Culprit(NamedTuple):
     row: int
     sign: float  # of its dual in a proof: +1 if it cannot reach its lower bound
-    is_clear: bool  # whether it is a long row, such as a cap, with a fair share of the weight
+    is_long: bool  # as a cap is; a short one is seldom to blame by itself
 
     def as_objective(self, lp: Lp) -> Lp:
         unit, lower, upper = np.zeros(lp.shape[0]), lp.row_lower.copy(), lp.row_upper.copy()
@@ -48,5 +46,4 @@ def find_culprit(lp: Lp, duals: Array) -> Culprit | None:
         return None
     row = int(weights.argmax())
     is_cap = is_long(np.bincount(lp.matrix.indices, minlength=len(duals)))[row]
-    is_clear = bool(is_cap and weights[row] > FAIR_SHARE * weights.sum())
-    return Culprit(row, float(np.sign(duals[row])), is_clear)
+    return Culprit(row, float(np.sign(duals[row])), bool(is_cap))

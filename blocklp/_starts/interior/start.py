@@ -138,7 +138,7 @@ class InteriorStart(Start):
     def _seek_proof(self, duals: NDArray[np.float64]) -> Steps[None]:
         """For an LP that seems infeasible, though these `duals` are too rough to prove it."""
         culprit = find_culprit(self.reduced.lp, duals)
-        if culprit and culprit.is_clear:
+        if culprit and culprit.is_long:
             yield from self._prove_by(culprit)
             culprit = None
         if self.ray is None and not self.lane.stopped:

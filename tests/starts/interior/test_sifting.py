@@ -218,6 +218,12 @@ def test_a_cap_under_the_least_cost(forced):
     assert solved_right(capped).status == "infeasible"
 
 
+def test_a_penalty_under_the_true_prices_rises(forced, monkeypatch):
+    monkeypatch.setattr("blocklp._starts.interior.sifting.restriction.PENALTY", 0.02)
+    solved_right(network(0, lost_load=False))
+    assert len(forced()) > 1
+
+
 def test_a_group_that_gains_without_end(forced):
     model = network(7)
     model.c[model.c == 0.1] = -500.0  # a subsidy for cycling a store

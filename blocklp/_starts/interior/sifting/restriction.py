@@ -48,9 +48,11 @@ class Linked:
 
     def __init__(self, lp: Lp, links: NDArray[np.intp]) -> None:
         self.lp, self.links, self.by_rows = lp, links, lp.matrix.tocsr()
-        row_scale, column_scale = balanced_scales(lp.matrix)
-        self.penalty = PENALTY * row_scale * np.abs(lp.cost * column_scale)[links].max()
         self._is_long_row = is_long(np.diff(self.by_rows.indptr))
+        short = lp.matrix.copy()  # a budget's entries are costs, which would set the scales
+        short.data[self._is_long_row[short.indices]] = 0.0
+        row_scale, column_scale = balanced_scales(short)
+        self.penalty = PENALTY * row_scale * np.abs(lp.cost * column_scale)[links].max()
 
     def unit_costs(self, duals: Floats) -> Floats:
         """The sizes of the links' costs, with their price in any budget. None is zero."""

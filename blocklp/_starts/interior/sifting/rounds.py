@@ -13,6 +13,7 @@ from blocklp._jit import Floats
 from blocklp._lp import BASIC, Iterate, Lp, Vertex
 from blocklp._presolve.driver import presolve
 from blocklp._starts.interior.barrier import Barrier
+from blocklp._starts.interior.culprit import find_culprit
 from blocklp._starts.interior.room import free_memory, reserve
 from blocklp._starts.interior.sifting.choice import (
     SURELY_RELEASED,
@@ -45,6 +46,7 @@ MOST_WORK = 80  # of all rounds, in steps of the whole LP, which needs some fort
 COLD_STEPS, WARM_STEPS, LAST_STEPS = 35, 22, 16  # of a round, with its set-up and its pricing
 # Shares of the objective that the penalised columns may cost: at an optimum, and at a rough point.
 UNPAID, SURELY_PAID = 1e-8, 0.1
+RISE = 100.0  # of the penalty
 PRICING_SIZE = 10  # typical links' costs, against which the gap of the pricing LP is measured
 SAMPLING, RESTRICTING, PRESOLVING = 80, 50, 400  # work, for each row, column and nonzero
 
@@ -70,6 +72,7 @@ class Sifting:
         self._last_step = 0  # of it, by the forecast
         self.optimum: Iterate | None = None
         self.rough_proof: Floats | None = None  # duals, if the LP seems infeasible
+        self._has_raised = False
         self.steps = self._work = self._rounds = 0
 
     def objectives(self) -> tuple[float, ...]:
@@ -129,24 +132,33 @@ class Sifting:
             gains, priced = yield from self._price(Restriction(linked, reached), point, DISCOUNT)
             self._keep_centre(barrier, restriction, priced)
             if may_end(gains, is_held, self._has_simplex):
-                self._insist_on_feasible(barrier, restriction, priced, SURELY_PAID)
+                if not self._is_feasible(barrier, restriction, priced, SURELY_PAID):
+                    continue
                 self._last_step = barrier.steps + LAST_STEPS
                 point = yield from self._solve(barrier, restriction, EXACT)
                 gains, priced = yield from self._price(restriction, point, 0.0)
-                if may_end(gains, is_held, self._has_simplex):
-                    self._insist_on_feasible(barrier, restriction, priced, UNPAID)
-                    return priced
                 reached = held
+                if may_end(gains, is_held, self._has_simplex):
+                    if self._is_feasible(barrier, restriction, priced, UNPAID):
+                        return priced
+                    continue
             is_free = yield from self._released(gains, held, point)
             held = with_companions(np.where(is_free, np.nan, reached), group)
             has_returned |= ~is_held & ~np.isnan(held)
 
-    def _insist_on_feasible(
+    def _is_feasible(
         self, barrier: Barrier, restriction: Restriction, point: Iterate, share: float
-    ) -> None:
-        if restriction.penalty_paid(barrier.point()[0]) > share * _size(self._lp, point):
+    ) -> bool:
+        """If not, the penalty rises, once. It may have been under the rows' true prices."""
+        if restriction.penalty_paid(barrier.point()[0]) <= share * _size(self._lp, point):
+            return True
+        culprit = find_culprit(self._lp, point.row_duals)
+        if self._has_raised or (culprit and culprit.is_long):
             self.rough_proof = point.row_duals
             raise Abandoned("no link would make the restricted LP feasible")
+        self._linked.penalty *= RISE
+        self._has_raised = True
+        return False
 
     def _released(self, gains: Gains, held: Floats, point: Iterate) -> Work[NDArray[np.bool_]]:
         """If too many would gain, a sample with the dearest periods chooses among them."""
