@@ -20,7 +20,9 @@ from blocklp._team import Team
 
 
 def counts():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    """Other packages may load a BLAS that is built without threads."""
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    return {each["num_threads"] for each in libraries if each.get("threading_layer") != "disabled"}
 
 
 def our_counts():

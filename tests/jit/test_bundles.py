@@ -87,7 +87,7 @@ def test_workers_fill_the_cache(tmp_path):
     script = """
 from blocklp._cli.warmup import compile_in_workers
 from blocklp._jit.kernel import unbuilt_kernels
-import blocklp._dense
+import blocklp._presolve.scaling
 
 names = [name for name in unbuilt_kernels() if name.startswith("blocklp.")]
 compile_in_workers(names, 2)

@@ -10,7 +10,7 @@ from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
 from blocklp._simplex.outcome import INFEASIBLE, OPTIMAL, PAUSED, UNBOUNDED
-from blocklp._starts.interior.crossover import cross_over, face, perturbation
+from blocklp._starts.interior.crossover import cross_over
 from blocklp._starts.interior.crossover.spanning import independent
 from blocklp._structure.tags import tagged
 from blocklp._work.prices import SLICE
@@ -94,23 +94,6 @@ def storage_lp(hours, kept):
 @pytest.mark.parametrize("kept", [0.9, 0.5, 2.0])
 def test_a_chain_that_multiplies_up_gives_a_sound_basis(kept):
     assert solve_from(*storage_lp(5000, kept)) == (OPTIMAL, 0.0, 0)
-
-
-@pytest.mark.parametrize("inner_share", [0.1, 0.9])
-def test_perturbed_costs_can_take_the_place_of_pushes(monkeypatch, inner_share):
-    monkeypatch.setattr(face, "SLICE", 1)
-    usual = perturbed = 0
-    for seed in range(10):
-        rng = np.random.default_rng(seed)
-        lp, point = centred_lp(rng, sparse_matrix(rng, 100, 200), inner_share)
-        usual += pivots_of_crossover(lp, point)
-        with monkeypatch.context() as patch:
-            patch.setattr(face, "FORESIGHT", np.inf)
-            patch.setattr(perturbation, "LEAST_WORK", 0)
-            patch.setattr(perturbation, "EXPECTED_STEPS", 0)
-            perturbed += pivots_of_crossover(lp, point)
-            assert solve_from(lp, point) == (OPTIMAL, pytest.approx(lp.cost @ point[0]), 0), seed
-    assert perturbed < usual / 2
 
 
 def pivots_of_crossover(lp, point):

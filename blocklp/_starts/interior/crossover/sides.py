@@ -59,7 +59,7 @@ def _tamed(values: Array) -> Array:
 
 def split(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Side, Side]:
     """The primal side and the dual side."""
-    values, is_held = rounded(x, z, lower, upper)
+    values, is_held = _rounded(x, z, lower, upper)
     prices, is_fixed = np.where(is_held, z, 0.0), lower == upper
     bounds = np.where(is_held, values, lower), np.where(is_held, values, upper)
     least = np.where(is_fixed | (prices < 0.0), -np.inf, 0.0)
@@ -67,7 +67,7 @@ def split(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Side, Side]:
     return Side(values, *bounds, z - prices), Side(prices, least, most, x - values)
 
 
-def rounded(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Array, Mask]:
+def _rounded(x: Array, z: Array, lower: Array, upper: Array) -> tuple[Array, Mask]:
     """The values, and which of them were put on the bound that their reduced cost points to."""
     bound = np.where(z > 0.0, lower, upper)
     with np.errstate(divide="ignore", invalid="ignore"):
