@@ -224,6 +224,14 @@ def test_a_penalty_under_the_true_prices_rises(forced, monkeypatch):
     assert len(forced()) > 1
 
 
+def test_a_network_without_demand_builds_nothing(forced):
+    model = network(0)
+    model.row_upper[model.row_lower > 0] = 0.0
+    model.row_lower[model.row_lower > 0] = 0.0
+    result = blocklp.solve(model, method="interior", presolve=False)
+    assert result.objective == pytest.approx(0.0, abs=1e-6) and blocklp.check(model, result)
+
+
 def test_a_group_that_gains_without_end(forced):
     model = network(7)
     model.c[model.c == 0.1] = -500.0  # a subsidy for cycling a store

@@ -118,33 +118,36 @@ class Sifting:
             held = yield from self._guess(np.full(len(linked.links), np.nan), None)
         else:
             held = yield from self._choose(linked, earlier)
-        self.optimum = yield from self._sift(with_companions(held, self._group))
+        held, has_returned = with_companions(held, self._group), np.zeros(len(held), bool)
+        while self.optimum is None:
+            was_free, held = np.isnan(held), (yield from self._round(held, has_returned))
+            has_returned |= was_free & ~np.isnan(held)
 
-    def _sift(self, held: Floats) -> Work[Iterate]:
-        """`held` is by link: its bound, or NaN. Each is held again at most once, so this ends."""
-        linked, group, has_returned = self._linked, self._group, np.zeros(len(held), bool)
-        while True:
-            is_held, restriction = ~np.isnan(held), Restriction(linked, held)
-            barrier = yield from self._begin_round(restriction, int((~is_held).sum()))
-            point = yield from self._solve(barrier, restriction, ROUGH)
-            reached = np.where(is_held | has_returned, held, bounds_reached(linked, group, point))
-            reached = with_companions(reached, group)
-            gains, priced = yield from self._price(Restriction(linked, reached), point, DISCOUNT)
-            self._keep_centre(barrier, restriction, priced)
+    def _round(self, held: Floats, has_returned: NDArray[np.bool_]) -> Work[Floats]:
+        """Returns the next `held`, which is by link: its bound, or NaN.
+
+        A link that `has_returned` to its bound once is not held again, so the rounds end.
+        """
+        linked, group, is_held = self._linked, self._group, ~np.isnan(held)
+        restriction = Restriction(linked, held)
+        barrier = yield from self._begin_round(restriction, int((~is_held).sum()))
+        point = yield from self._solve(barrier, restriction, ROUGH)
+        reached = np.where(is_held | has_returned, held, bounds_reached(linked, group, point))
+        reached = with_companions(reached, group)
+        gains, priced = yield from self._price(Restriction(linked, reached), point, DISCOUNT)
+        self._keep_centre(barrier, restriction, priced)
+        if may_end(gains, is_held, self._has_simplex):
+            if not self._is_feasible(barrier, restriction, priced, SURELY_PAID):
+                return held
+            self._last_step, reached = barrier.steps + LAST_STEPS, held
+            point = yield from self._solve(barrier, restriction, EXACT)
+            gains, priced = yield from self._price(restriction, point, 0.0)
             if may_end(gains, is_held, self._has_simplex):
-                if not self._is_feasible(barrier, restriction, priced, SURELY_PAID):
-                    continue
-                self._last_step = barrier.steps + LAST_STEPS
-                point = yield from self._solve(barrier, restriction, EXACT)
-                gains, priced = yield from self._price(restriction, point, 0.0)
-                reached = held
-                if may_end(gains, is_held, self._has_simplex):
-                    if self._is_feasible(barrier, restriction, priced, UNPAID):
-                        return priced
-                    continue
-            is_free = yield from self._released(gains, held, point)
-            held = with_companions(np.where(is_free, np.nan, reached), group)
-            has_returned |= ~is_held & ~np.isnan(held)
+                if self._is_feasible(barrier, restriction, priced, UNPAID):
+                    self.optimum = priced
+                return held
+        is_free = yield from self._released(gains, held, point)
+        return with_companions(np.where(is_free, np.nan, reached), group)
 
     def _is_feasible(
         self, barrier: Barrier, restriction: Restriction, point: Iterate, share: float
