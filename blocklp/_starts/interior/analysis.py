@@ -32,7 +32,7 @@ _LONG, _FAIRLY_LONG = 12, 4
 # The factorisations' worth of work, out of some forty, that a try is expected to save. Dissection
 # wins less often than another greedy order, but by more. A greedy try that fails halves the hope.
 _GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 6.0, 8.0, 0.95
-_BESIDE_PERIODS = 5  # the other tries take longer than the periods' order, and seldom beat it
+_BESIDE_PERIODS = 12  # the other tries take longer than the periods' order, and seldom beat it
 _MOST_SEPARATORS, _TOP_STAGES = (
     0.025,
     3,
@@ -62,6 +62,7 @@ class Analysis(Reduction):
 
 class Search:
     best: Analysis
+    _along: tuple[Ints, Ints]  # the stages by a tree of periods
 
     def __init__(self, form: Standard) -> None:
         self._columns, self._rows = as_matrix(form.matrix), as_matrix(form.matrix.tocsr())
@@ -70,12 +71,17 @@ class Search:
 
     def along(self, periods: Hierarchy) -> Generator[int, None, Analysis]:
         """Dissect a chain of true periods. It is the quickest try, and the likeliest to win."""
-        self._work_along = yield from self._by_stages(*_joined(*_stages(self._form, periods)))
+        self._along = _stages(self._form, periods)
+        self._work_along = yield from self._by_stages(*_joined(*self._along, _MOST_SEPARATORS))
         return self.best
 
     def finish(self, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
-        if self._work_along and not self._would_pay(_BESIDE_PERIODS * self._work_along):
-            return self.best
+        if self._work_along:
+            if self._would_pay(2 * self._work_along):
+                yield from self._by_stages(*_joined(*self._along, 2 * _MOST_SEPARATORS))
+            self._hope = _GREEDY_HOPE
+            if not self._would_pay(_BESIDE_PERIODS * self._work_along):
+                return self.best
         usual = yield from self._reduce(self._lengths > _LONG)
         work = yield from self._run(usual, by_minimum_degree(usual.graph, True, QUICK))
         if self._would_pay(work):
@@ -124,10 +130,10 @@ class Search:
         return (hope or self._hope) * self.best.tree.factor_work > work
 
 
-def _joined(row_stage: Ints, column_stage: Ints) -> tuple[Ints, Ints]:
+def _joined(row_stage: Ints, column_stage: Ints, share: float) -> tuple[Ints, Ints]:
     """Leave the lowest separators to the greedy order, which is better on a few periods."""
     above = np.cumsum(np.bincount(column_stage, minlength=1)[::-1])[::-1]
-    height = np.count_nonzero(above[1:-_TOP_STAGES] > _MOST_SEPARATORS * len(row_stage))
+    height = np.count_nonzero(above[1:-_TOP_STAGES] > share * len(row_stage))
     return row_stage, column_stage * (column_stage > height)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._certificates import is_improving_ray, proves_infeasible
+from blocklp._certificates.rays import RAY_TOLERANCE
 from blocklp._control import Control, Steps, log
 from blocklp._engine import NOISE_LEVELS, Engine, denoised
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Iterate, Lp, Vertex
@@ -183,7 +184,7 @@ class InteriorStart(Start):
         if outcome == OPTIMAL:
             for ray in denoised(culprit.proof(engine.vertex().row_duals)):
                 if self.ray is None:
-                    self._try_proof(ray)
+                    self._try_proof(ray, RAY_TOLERANCE)
 
     def _run_on(self, lp: Lp) -> Steps[tuple[NDArray[np.float64], ...] | None]:
         """Newton steps on a variant of the LP. Returns their point, if they converge."""
@@ -318,14 +319,16 @@ class InteriorStart(Start):
                 yield
         return False
 
-    def _try_proof(self, duals: NDArray[np.float64] | None) -> None:
+    def _try_proof(
+        self, duals: NDArray[np.float64] | None, tolerance: float = PROOF_TOLERANCE
+    ) -> None:
         """An infeasible LP's duals often prove it so, which spares crossover and the simplex."""
         lp = self.reduced.lp
         if duals is None or not np.isfinite(duals).all():
             return
         ray = duals * np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper))
         self.lane.work += RAY_CHECK * lp.size
-        if proves_infeasible(lp, ray, PROOF_TOLERANCE, PROOF_MARGIN):
+        if proves_infeasible(lp, ray, tolerance, PROOF_MARGIN):
             rays, original = self.reduced.restored_proofs([ray]), self.reduced.original
             self.ray = next((y for y in rays if proves_infeasible(original, y)), None)
 

@@ -19,7 +19,7 @@ NEAR_BOUND = 30.0
 MOST_COMPANIONS = 4  # in a larger group, such as a hydrogen grid, links do pay without the others
 TIE = 0.03  # the share by which the links' costs are perturbed in a sample
 FEWEST_RELEASED, GROWTH = 24, 0.6  # a round may release this many, or this share of the free ones
-SPARE = 0.2  # of the free ones: up to so many, links that nearly pay fill a round's release
+SPARE = 0.1  # of the free ones: up to so many, links that nearly pay fill a round's release
 SURELY_RELEASED = 8  # the best, whatever a sample says, so that each round makes progress
 # A link that gains more takes thousands of pivots to come in, which is dearer than a round.
 LEFT_TO_SIMPLEX, SLIGHT_RATE = 4, 1e-4

@@ -37,9 +37,9 @@ Work = Generator[int, None, Value]
 
 ROUND_LINE = "sifting, round %d: %d of %d linking columns are free, which leaves %d rows"
 SAMPLE_SHARE, FEWEST_SAMPLED = 0.1, 12  # of the periods
-SAMPLE_ERROR, ROUGH, PRICING_ERROR, EXACT = 1e-5, 1e-3, 1e-3, 1e-10
+SAMPLE_ERROR, ROUGH, PRICING_ERROR, EXACT = 1e-5, 1e-3, 3e-3, 1e-10
 USABLE = 1e-6  # a point with this error will do, even if the steps then stalled
-DISCOUNT = 0.1  # links that nearly pay are released with those that do, which saves rounds
+DISCOUNT = 0.05  # links that nearly pay are released with those that do, which saves rounds
 # The dearest step of a restricted LP, as a share of the whole's: with all rounds to go, and later.
 FIRST_SHARE, LATER_SHARE = 0.4, 0.6
 MOST_WORK = 80  # of all rounds, in steps of the whole LP, which needs some forty
