@@ -121,7 +121,8 @@ class InteriorStart(Start):
             if barrier.outcome == "unbounded" and (yield from self._finds_descent(barrier)):
                 return DESCENDS
             point, ending, error = barrier.point(), barrier.outcome, barrier.error
-            duals, self._barrier = barrier.runaway_duals(), None
+            duals = barrier.runaway_duals() if ending == "infeasible" else None
+            self._barrier = None
             self._usual_work = forecasts.USUAL_STEPS * barrier.step_work
             del barrier  # its factor's memory is of more use to what follows
         if ending == "infeasible":
