@@ -56,10 +56,10 @@ class Lp:
 
     def largest_entries(self) -> NDArray[np.float64]:
         """The size of the largest entry of each column, and then of each row."""
-        matrix, largest = self.matrix, np.zeros(sum(self.shape))
-        sizes, used = np.abs(matrix.data), np.flatnonzero(np.diff(matrix.indptr))
-        largest[used] = np.maximum.reduceat(sizes, matrix.indptr[used])
-        np.maximum.at(largest[len(self.cost) :], matrix.indices, sizes)
+        from blocklp._sparse import as_matrix, find_largest  # most checks need no Numba
+
+        largest = np.zeros(sum(self.shape))
+        find_largest(as_matrix(self.matrix), largest)
         return largest
 
     def positions(self, places: NDArray[np.intp]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:

@@ -160,3 +160,13 @@ def grown_floats(owner: Struct, old: Floats, needed: int) -> Floats:
     for at in range(len(old)):
         grown[at] = old[at]
     return grown
+
+
+@kernel
+def find_largest(matrix: Matrix, largest: Floats) -> None:
+    """The size of the largest entry of each line, and then of each line across. Begin at zero."""
+    across = largest[matrix.line_count :]
+    for line in range(matrix.line_count):
+        for at in range(matrix.start[line], matrix.start[line + 1]):
+            size, other = abs(matrix.value[at]), matrix.index[at]
+            largest[line], across[other] = max(largest[line], size), max(across[other], size)
