@@ -19,7 +19,7 @@ from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._forwarding import PLAIN_OPTION_NAMES, echo_log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
-from blocklp._model import INFINITE, Basis, Model, as_lp
+from blocklp._model import INFINITE, Basis, Model, Reading, reading_of
 from blocklp._options import CHOICES, Options
 from blocklp._presolve.far_bounds import without_far_bounds
 from blocklp._result import Progress, Result
@@ -234,8 +234,8 @@ class _SteppingControl(Control):
 def _solve(model: Model, options: Options, basis: Basis | None) -> Result:
     """As `solve`, less its copy and check of the model, which show in the time of a small one."""
     control, start = Control(options), start_statuses(model, basis)
-    answer = solve_from(as_lp(model), given_hierarchy(model, options.structure), control, start)
-    return _result(model, answer, control)
+    reading, hierarchy = reading_of(model), given_hierarchy(model, options.structure)
+    return _result(reading, solve_from(reading.lp, hierarchy, control, start), control)
 
 
 def _solve_watched(
@@ -256,17 +256,17 @@ def _solve_watched(
 
     method = "primal" if options.method == "primal" else "dual"
     control = _SteppingControl(replace(options, callback=watch, method=method, block_start=False))
-    lp, start = as_lp(model), start_statuses(model, basis)
+    reading, start = reading_of(model), start_statuses(model, basis)
     hierarchy = given_hierarchy(model, options.structure)
-    engine = Engine(without_far_bounds(lp, start), hierarchy, options)
+    engine = Engine(without_far_bounds(reading.lp, start), hierarchy, options)
     if start is not None:
         engine.start_from(start)
-    return _result(model, solve_lp(lp, hierarchy, control, engine), control)
+    return _result(reading, solve_lp(reading.lp, hierarchy, control, engine), control)
 
 
-def _result(model: Model, answer: Answer, control: Control) -> Result:
-    warn_of_noise(model, answer)
-    return control.conclude(as_result(model, answer, control))
+def _result(reading: Reading, answer: Answer, control: Control) -> Result:
+    warn_of_noise(reading, answer)
+    return control.conclude(as_result(reading, answer, control))
 
 
 def _wants_stop(callback: Callback, state: OptimizeResult) -> bool:

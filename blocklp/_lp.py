@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
+
+Array = NDArray[np.float64]
 
 # Where a column's value, or a row's activity, stands in a basis.
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
@@ -24,12 +27,12 @@ class Lp:
     between stages, so never write to them.
     """
 
-    cost: NDArray[np.float64]
+    cost: Array
     matrix: csc_array
-    row_lower: NDArray[np.float64]
-    row_upper: NDArray[np.float64]
-    col_lower: NDArray[np.float64]
-    col_upper: NDArray[np.float64]
+    row_lower: Array
+    row_upper: Array
+    col_lower: Array
+    col_upper: Array
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,21 +48,28 @@ class Lp:
         crossed = self.col_lower > self.col_upper, self.row_lower > self.row_upper
         return any(each.any() for each in crossed)
 
-    def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def bounds(self) -> tuple[Array, Array]:
         """New arrays of the lower and the upper bounds, of the columns and then the rows."""
         lower = np.concatenate((self.col_lower, self.row_lower))
         return lower, np.concatenate((self.col_upper, self.row_upper))
 
-    def with_bounds(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> Lp:
+    def with_bounds(self, lower: Array, upper: Array) -> Lp:
         n = len(self.cost)
         return Lp(self.cost, self.matrix, lower[n:], upper[n:], lower[:n], upper[:n])
 
-    def largest_entries(self) -> NDArray[np.float64]:
-        """The size of the largest entry of each column, and then of each row."""
+    @cached_property
+    def entry_range(self) -> tuple[float, float]:
+        """The least and the greatest size of an entry; infinity and zero if there is none."""
+        sizes = np.abs(self.matrix.data)
+        return float(sizes.min(initial=np.inf)), float(sizes.max(initial=0.0))
+
+    def largest_entries(self) -> Array:
+        """The size of the largest entry of each column, and then of each row; 1 if it has none."""
         from blocklp._sparse import as_matrix, find_largest  # most checks need no Numba
 
         largest = np.zeros(sum(self.shape))
         find_largest(as_matrix(self.matrix), largest)
+        largest[largest == 0.0] = 1.0
         return largest
 
     def positions(self, places: NDArray[np.intp]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
@@ -76,12 +86,20 @@ class Lp:
         return replace(self, matrix=matrix)
 
 
+def line_units(largest: Array, is_divided: NDArray[np.bool_], spread: float) -> Array:
+    """What an error counts in: 1, unless a line's `largest` entry is off by more than `spread`.
+
+    A column's value and a row's dual are multiplied by the entries, so their unit `is_divided`.
+    """
+    return np.minimum(spread * np.where(is_divided, 1 / largest, largest), 1.0)
+
+
 @dataclass(frozen=True)
 class Vertex:
     """A basic solution of an `Lp`. Its reduced costs are cost - matrixᵀ·row_duals."""
 
-    x: NDArray[np.float64]
-    row_duals: NDArray[np.float64]
+    x: Array
+    row_duals: Array
     status: NDArray[np.int8]  # the columns, then the rows
     is_basic: bool = True  # false for an interior point, whose statuses are only a guess
 
@@ -89,8 +107,8 @@ class Vertex:
 class Iterate(NamedTuple):
     """A point of the interior method. A like LP can start from one that is well inside."""
 
-    x: NDArray[np.float64]
-    row_duals: NDArray[np.float64]
+    x: Array
+    row_duals: Array
     mean_product: float  # of a bound's slack and its multiplier
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -122,16 +122,24 @@ def snapshot(model: Model) -> Model:
     )
 
 
-def as_lp(model: Model) -> Lp:
-    """The minimisation that a checked model stands for, without its constant and its noise."""
-    lp = as_written(model)
-    return with_mended_bounds(lp.without_entries(noise_places(lp)))
+class Reading(NamedTuple):
+    """The minimisation that a checked model stands for, without its constant."""
+
+    model: Model
+    written: Lp  # with every number as it stands
+    noise: NDArray[np.intp]  # the places in its matrix of the entries that `lp` lacks
+    lp: Lp
 
 
-def as_written(model: Model) -> Lp:
-    """As `as_lp`, but with every number as it stands."""
+def reading_of(model: Model) -> Reading:
     cost = -model.c if model.maximize else model.c
-    return Lp(cost, model.A, model.row_lower, model.row_upper, model.col_lower, model.col_upper)
+    written = Lp(cost, model.A, model.row_lower, model.row_upper, model.col_lower, model.col_upper)
+    noise = noise_places(written)
+    return Reading(model, written, noise, with_mended_bounds(written.without_entries(noise)))
+
+
+def as_lp(model: Model) -> Lp:
+    return reading_of(model).lp
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._lp import Lp
+from blocklp._lp import Lp, line_units
 
 NOISE = 1e-13  # beside the largest entry of its row, and that of its column
 LARGEST_NOISE = 1e-10  # a larger entry was meant, whatever stands beside it
@@ -26,9 +26,9 @@ def with_mended_bounds(lp: Lp) -> Lp:
     is_negative &= lp.col_upper >= -COPIED_ERROR
     if not (is_negative.any() or lp.has_crossed_bounds):
         return lp
-    (lower, upper), n, largest = lp.bounds(), lp.shape[1], lp.largest_entries()
-    units = np.r_[USUAL_ENTRY / np.maximum(largest[:n], 1.0), USUAL_ENTRY * largest[n:]]
-    allowed = COPIED_ERROR * np.minimum(units, 1.0)
+    (lower, upper), n = lp.bounds(), lp.shape[1]
+    is_column = np.arange(len(lower)) < n
+    allowed = COPIED_ERROR * line_units(lp.largest_entries(), is_column, USUAL_ENTRY)
     meet = np.flatnonzero((lower > upper) & (lower <= upper + allowed))
     lower[meet] = upper[meet] = np.clip(0.0, upper[meet], lower[meet])
     zero = np.flatnonzero(is_negative & (lp.col_upper >= -allowed[:n]))
@@ -38,11 +38,11 @@ def with_mended_bounds(lp: Lp) -> Lp:
 
 def noise_places(lp: Lp) -> NDArray[np.intp]:
     """The places of such entries in the matrix's data."""
-    sizes = np.abs(lp.matrix.data)
-    places = np.flatnonzero(sizes <= min(LARGEST_NOISE, NOISE * sizes.max(initial=1.0)))
-    if not len(places):
-        return places
-    (rows, columns), sizes = lp.positions(places), sizes[places]
+    smallest, largest = lp.entry_range
+    if smallest > (limit := min(LARGEST_NOISE, NOISE * max(largest, 1.0))):
+        return np.empty(0, np.intp)
+    places = np.flatnonzero(np.abs(lp.matrix.data) <= limit)
+    (rows, columns), sizes = lp.positions(places), np.abs(lp.matrix.data[places])
     by_column, by_row = np.split(lp.largest_entries(), [lp.shape[1]])
     lower, upper = lp.col_lower[columns], lp.col_upper[columns]
     bound = np.abs(np.nan_to_num([lower, upper], posinf=0.0, neginf=0.0)).max(axis=0)

@@ -131,6 +131,15 @@ def transposed(owner: Struct, matrix: Matrix) -> Matrix:
 
 
 @inline
+def leader_of(above: Ints, item: int) -> int:
+    """Of a set in a union-find forest, whose leaders are their own `above`. Halves the path."""
+    while above[item] != item:
+        above[item] = above[above[item]]
+        item = above[item]
+    return item
+
+
+@inline
 def set_bit(bits: Longs, i: int) -> None:
     bits[i >> 6] |= np.int64(1) << (i & 63)
 

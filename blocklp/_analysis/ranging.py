@@ -13,7 +13,7 @@ from blocklp._control import Control
 from blocklp._errors import InputError
 from blocklp._jit import Floats, kernel
 from blocklp._lp import AT_UPPER, BASIC
-from blocklp._model import Model
+from blocklp._model import Model, as_lp
 from blocklp._names import Names, place_of
 from blocklp._options import Options
 from blocklp._result import Result
@@ -62,7 +62,7 @@ def sensitivity(model: Model, result: Result) -> Sensitivity:
     model = job.model
     model.structure = result.structure
     job.start_from(result.basis)
-    answer = job.run(control)
+    answer = job.run(as_lp(model), control)
     if control.ctrl_c:
         raise KeyboardInterrupt
     if answer.status != "optimal" or answer.vertex is None or job.engine is None:

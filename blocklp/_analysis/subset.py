@@ -83,7 +83,7 @@ def infeasible_subset(model: Model, **options: Any) -> InfeasibleSubset:
     job.model.c[:] = 0.0
     job.start_from(basis)
     lp = as_lp(job.model)
-    answer = job.run(control)
+    answer = job.run(lp, control)
     if answer.status != "infeasible":
         found = InfeasibleSubset("feasible" if answer.status == "optimal" else answer.status)
     else:

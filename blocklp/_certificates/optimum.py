@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocklp._lp import Lp
+from blocklp._lp import Lp, line_units
 
 Array = NDArray[np.float64]
 
@@ -38,10 +38,9 @@ class Measured:
         """Sums are taken in twice the precision if their terms are huge, or if `is_refined`."""
         self.lp, self.x, self._is_refined = lp, x, is_refined
         self.y = np.zeros(lp.shape[0]) if y is None else y
-        self._lower, self._upper = lp.bounds()
-        sizes = np.abs(lp.matrix.data)
-        self._largest_entry = sizes.max(initial=1.0)
-        self._entry_range = max(self._largest_entry, 1 / sizes.min(initial=1.0))
+        smallest, largest = lp.entry_range
+        self._largest_entry = max(largest, 1.0)
+        self._entry_range = max(self._largest_entry, 1 / smallest)
 
     def is_optimal(self, primal: float, dual: float, relief: float, unit: float = 1.0) -> bool:
         """Whether both errors are within these tolerances."""
@@ -55,11 +54,15 @@ class Measured:
     def primal_error(self, relief: float = FORGIVING, enough: float = 0.0) -> float:
         """The worst violation of a bound. Nothing is excused if it is at most `enough` as it is."""
         below, above = self.distances
-        excess = np.maximum(-below, above)
-        if (worst := _worst(excess) * self._most_magnified(relief)) <= enough:
+        worst = _worst(-below.min(initial=0.0), above.max(initial=0.0))
+        if (worst := worst * self._most_magnified(relief)) <= enough:
             return worst
-        units = self._value_units(relief)
-        return _worst(_excused(excess, self._value_terms, self._forced_size, relief, units))
+        lines = np.flatnonzero(~((below >= 0.0) & (above <= 0.0)))
+        excess = np.maximum(-below[lines], above[lines])
+        units = line_units(self._largest_entries[lines], lines < len(self.x), _spread(relief))
+        if (worst := _worst(excess / units)) <= enough:
+            return worst
+        return _worst(_excused(excess, self._value_terms[lines], self._forced_size, relief, units))
 
     def dual_error(self, relief: float, tolerance: float, unit: float = 1.0) -> float:
         """The worse of the duality gap and of the duals that price an infinite bound.
@@ -67,20 +70,26 @@ class Measured:
         The gap is relative to the objective, and both are relative to the costs' `unit`.
         """
         duals, (below, above) = self.duals, self.distances
-        distance = np.where(duals > 0, below, above)
+        lines = np.flatnonzero(duals != 0.0)
+        if not np.isfinite(duals := duals[lines]).all():
+            return np.inf
+        distance = np.where(duals > 0, below[lines], above[lines])
         is_open = np.isinf(distance)
         distance[is_open] = 0.0
-        excess = np.abs(duals) * is_open
+        excess, open_lines = np.abs(duals[is_open]), lines[is_open]
         error = _worst(excess) * self._most_magnified(relief) / unit
         if not error <= tolerance:
-            units = unit * self._dual_units(relief, unit)
-            error = _worst(_excused(excess, self._dual_terms, self._paid_cost, relief, units))
+            units = unit * self._dual_units(open_lines, relief, unit)
+            if not (error := _worst(excess / units)) <= tolerance:
+                terms = self._dual_terms[open_lines]
+                error = _worst(_excused(excess, terms, self._paid_cost, relief, units))
         terms = self.lp.cost * self.x
         size = unit + abs(terms.sum()) + min(STRICT * relief * np.abs(terms).sum(), 10 * unit)
         gap = abs((duals * distance).sum())
         if not gap <= tolerance * size:
-            sizes = np.minimum(self._dual_terms, self._largest_needed_dual)
-            noise = tolerance * (relief * sizes + STRICT * unit * self._dual_units(relief, unit))
+            sizes = np.minimum(self._dual_terms[lines], self._largest_needed_dual)
+            units = self._dual_units(lines, relief, unit)
+            noise = tolerance * (relief * sizes + STRICT * unit * units)
             noise = np.where(np.abs(distance) >= FAR, noise, ROUNDING * sizes)
             gap = abs((duals * distance)[np.abs(duals) > noise].sum())
             # An unrefined point may owe this much to the factor, and refinement is cheap.
@@ -91,19 +100,15 @@ class Measured:
         """No line's unit makes an error larger by more than this factor."""
         return max(1.0, self._entry_range / _spread(relief))
 
-    def _value_units(self, relief: float) -> Array:
-        by_column, by_row = np.split(self._largest_entries, [len(self.x)])
-        return np.minimum(_spread(relief) * np.concatenate((1 / by_column, by_row)), 1.0)
-
-    def _dual_units(self, relief: float, unit: float) -> Array:
-        by_column, by_row = np.split(self._largest_entries, [len(self.x)])
-        by_column = np.maximum(by_column, np.abs(self.lp.cost) / unit)
-        return np.minimum(_spread(relief) * np.concatenate((by_column, 1 / by_row)), 1.0)
+    def _dual_units(self, lines: NDArray[np.intp], relief: float, unit: float) -> Array:
+        largest, is_row = self._largest_entries[lines], lines >= len(self.x)
+        costs = np.abs(self.lp.cost[lines[~is_row]]) / unit
+        largest[~is_row] = np.maximum(largest[~is_row], costs)
+        return line_units(largest, is_row, _spread(relief))
 
     @cached_property
     def _largest_entries(self) -> Array:
-        largest = self.lp.largest_entries()
-        return np.where(largest > 0, largest, 1.0)
+        return self.lp.largest_entries()
 
     @cached_property
     def objective(self) -> float:
@@ -129,15 +134,18 @@ class Measured:
     @cached_property
     def distances(self) -> tuple[Array, Array]:
         """The values of the columns and then the rows, less their lower and upper bounds."""
-        matrix, x = self.lp.matrix, self.x
+        lp, x, (below, above) = self.lp, self.x, self.lp.bounds()
         # Huge duals magnify the rounding of a row as much as huge values do.
-        leverage = max(1.0, _largest(self.y) / (1 + abs(float((self.lp.cost * x).sum()))))
-        if not (self._is_refined or _largest(x) * self._largest_entry * leverage >= HUGE):
-            values = np.concatenate((x, matrix @ x))
-            return values - self._lower, values - self._upper
-        sums, rests = _exact_product(matrix.tocsr(), x)
-        values, rests = np.concatenate((x, sums)), np.concatenate((np.zeros(len(x)), rests))
-        return values - self._lower + rests, values - self._upper + rests
+        leverage = max(1.0, _largest(self.y) / (1 + abs(float((lp.cost * x).sum()))))
+        is_exact = self._is_refined or _largest(x) * self._largest_entry * leverage >= HUGE
+        sums, rests = _exact_product(lp.matrix, x) if is_exact else (lp.matrix @ x, None)
+        for side in below, above:
+            by_column, by_row = side[: len(x)], side[len(x) :]
+            np.subtract(x, by_column, out=by_column)
+            np.subtract(sums, by_row, out=by_row)
+            if rests is not None:
+                by_row += rests
+        return below, above
 
     @cached_property
     def duals(self) -> Array:
@@ -145,7 +153,7 @@ class Measured:
         lp, y = self.lp, self.y
         if not (self._is_refined or _largest(y) * self._largest_entry >= HUGE):
             return np.concatenate((lp.cost - lp.matrix.T @ y, y))
-        sums, rests = _exact_product(lp.matrix, y)
+        sums, rests = _exact_product(lp.matrix.T, y)
         return np.concatenate((lp.cost - sums - rests, y))
 
     @cached_property
@@ -170,7 +178,7 @@ class Measured:
     def _binding(self) -> Array:
         """The bounds that are met, with a dual that is more than noise; zero for the others."""
         duals, (below, above) = self.duals, self.distances
-        bounds = np.where(duals > 0, self._lower, self._upper)
+        bounds = np.where(duals > 0, *self.lp.bounds())
         is_met = np.abs(np.where(duals > 0, below, above)) <= 1e-9 * self._value_terms
         noise = 1e-9 * self._dual_terms + ROUNDING * min(_largest(duals), 1.0)
         return np.where(is_met & (np.abs(duals) > noise), bounds, 0.0)
@@ -178,7 +186,8 @@ class Measured:
     @cached_property
     def _forced_size(self) -> float:
         """The size that the model forces on values: by bounds that bind or that shut out zero."""
-        inward = max(self._lower.max(initial=1.0), -self._upper.min(initial=0.0))
+        lower, upper = self.lp.bounds()
+        inward = max(lower.max(initial=1.0), -upper.min(initial=0.0))
         return max(inward, _largest(self._binding), abs(float((self.lp.cost * self.x).sum())))
 
     @cached_property
@@ -232,4 +241,5 @@ def _largest(values: Array) -> float:
 
 
 def _worst(*errors: Array | float) -> float:
-    return float(np.max([np.max(error, initial=0.0) for error in errors]))
+    """NaN if any is."""
+    return float(np.maximum.reduce(np.hstack(errors), initial=0.0))

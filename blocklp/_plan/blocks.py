@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from blocklp._options import Options
@@ -10,6 +11,8 @@ from blocklp._structure.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
+
+    from blocklp._structure.detection.periods import Periods
 
 
 def worth_carrying(
@@ -20,10 +23,12 @@ def worth_carrying(
     return given if is_kept else None
 
 
-def detected(matrix: csc_array, options: Options) -> Hierarchy | None:
+def detected(
+    matrix: csc_array, options: Options, find_periods: Callable[[], Periods | None] | None = None
+) -> Hierarchy | None:
     """A tagged hierarchy, if the options allow a search and it finds one that could pay."""
     if not (options.structure == "auto" and may_pay(matrix)):
         return None
     from blocklp._structure.detection import detect
 
-    return worth_carrying(matrix, detect(matrix), options)
+    return worth_carrying(matrix, detect(matrix, find_periods), options)

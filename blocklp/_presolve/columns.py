@@ -7,9 +7,11 @@ from math import inf
 from blocklp._jit import kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
 from blocklp._presolve.activity import announce_bounds
+from blocklp._presolve.journal import Journal, Solution
 from blocklp._presolve.merging import merge, resting_side
 from blocklp._presolve.removal import drop_row, fix_column
-from blocklp._presolve.workspace import FREEING, Solution, Workspace, end, record, remove, spread
+from blocklp._presolve.workspace import FREEING, Workspace, end, record, remove
+from blocklp._sparse import add_line
 
 _SMALLEST_SLACK = 1e-4  # a row's tolerance, divided by the entry, becomes the column's
 
@@ -53,15 +55,17 @@ def _free_rows(work: Workspace, column: int, direction: float) -> None:
 
 
 @kernel
-def undo_freeing(work: Workspace, solution: Solution, column: int, direction: float) -> None:
+def undo_freeing(journal: Journal, solution: Solution, column: int, direction: float) -> None:
     """Move the column until the last of its rows is satisfied; that row leaves the basis."""
     distance, leaving, side = 0.0, -1, AT_LOWER
-    for at in range(work.start[column], end(work, column)):
-        row, rate = work.other[at], direction * work.value[at]
-        needed = ((work.lower[row] if rate > 0.0 else work.upper[row]) - solution.value[row]) / rate
+    entries = journal.entries
+    for at in range(entries.start[column], entries.start[column + 1]):
+        row, rate = entries.index[at], direction * entries.value[at]
+        bound = journal.lower[row] if rate > 0.0 else journal.upper[row]
+        needed = (bound - solution.value[row]) / rate
         if needed > distance:
             distance, leaving, side = needed, row, AT_LOWER if rate > 0.0 else AT_UPPER
     if leaving >= 0:
-        spread(work, column, direction * distance, solution.value)
+        add_line(entries, column, direction * distance, solution.value)
         solution.value[column] = direction * distance
         solution.status[column], solution.status[leaving] = BASIC, side

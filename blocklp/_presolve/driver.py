@@ -11,9 +11,10 @@ from scipy.sparse import csc_array
 
 from blocklp._lp import BASIC, Lp, Vertex
 from blocklp._presolve.dependence import remove_dependent
+from blocklp._presolve.journal import Journal, Solution, fill_journal
 from blocklp._presolve.postsolve import settle, undo_all, without_constants
 from blocklp._presolve.rounds import Scratch, absorb_slacks, catch_up, fill_scratch, run_round
-from blocklp._presolve.workspace import Solution, Workspace, allocate, extract, load
+from blocklp._presolve.workspace import Workspace, allocate, extract, load
 from blocklp._sparse import Matrix, as_matrix
 from blocklp._structure.hierarchy import Hierarchy
 
@@ -32,42 +33,44 @@ class Presolved:
     kept_rows: NDArray[np.intp]
     kept_columns: NDArray[np.intp]
     _original: Lp
-    _work: Workspace
+    _journal: Journal
 
     def postsolve(self, vertex: Vertex) -> Vertex:
         """The original's vertex. It is a basis if `vertex` is one, and optimal if that is."""
-        columns = self._original.shape[1]
-        value, dual = np.zeros((2, sum(self._original.shape)))
-        status, row_lines = self._work.status.copy(), columns + self.kept_rows
-        value[self.kept_columns], dual[row_lines] = vertex.x, vertex.row_duals
-        status[np.concatenate((self.kept_columns, row_lines))] = vertex.status
-        solution = Solution(value=value, dual=dual, status=status, is_basic=vertex.is_basic)
-        undo_all(self._work, solution)
-        if vertex.is_basic:
-            settle(solution, *self._original.bounds())
-        return Vertex(value[:columns], dual[columns:], status, vertex.is_basic)
+        return self._undone(self._journal, vertex)
 
     def postsolve_ray(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
         """A Farkas ray is undone as the duals are, were there no costs."""
-        work, (rows, columns) = self._work, self.lp.shape
-        point = Vertex(np.zeros(columns), ray, np.full(columns + rows, BASIC, np.int8), False)
-        cost, work.cost = work.cost, np.zeros(work.columns)
-        try:
-            return self.postsolve(point).row_duals
-        finally:
-            work.cost = cost
+        journal = self._journal_with(cost=np.zeros(self._original.shape[1]))
+        return self._undone(journal, self._point(np.zeros(self.lp.shape[1]), ray)).row_duals
 
     def postsolve_descent(self, ray: NDArray[np.float64]) -> NDArray[np.float64]:
         """An improving ray is undone as the values are, were every finite bound zero."""
-        work, (rows, columns) = self._work, self.lp.shape
-        point = Vertex(ray, np.zeros(rows), np.full(columns + rows, BASIC, np.int8), False)
-        kept = work.lower, work.upper, work.step_floats
-        try:
-            work.lower, work.upper = (np.where(np.isinf(side), side, 0.0) for side in kept[:2])
-            work.step_floats = without_constants(work)
-            return self.postsolve(point).x
-        finally:
-            work.lower, work.upper, work.step_floats = kept
+        kept = self._journal
+        lower, upper = (np.where(np.isinf(side), side, 0.0) for side in (kept.lower, kept.upper))
+        journal = self._journal_with(lower=lower, upper=upper, step_floats=without_constants(kept))
+        return self._undone(journal, self._point(ray, np.zeros(self.lp.shape[0]))).x
+
+    def _journal_with(self, **changes: NDArray[np.float64]) -> Journal:
+        names = Journal.__annotations__
+        return Journal(**{name: getattr(self._journal, name) for name in names} | changes)
+
+    def _point(self, x: NDArray[np.float64], row_duals: NDArray[np.float64]) -> Vertex:
+        return Vertex(x, row_duals, np.full(sum(self.lp.shape), BASIC, np.int8), False)
+
+    def _undone(self, journal: Journal, vertex: Vertex) -> Vertex:
+        original, matrix, kept = self._original, self.lp.matrix, self.kept_columns
+        columns, status = original.shape[1], journal.status.copy()
+        value, dual, rows = np.zeros(len(status)), np.zeros(len(status)), columns + self.kept_rows
+        value[kept], value[rows] = vertex.x, matrix @ vertex.x
+        dual[kept], dual[rows] = journal.cost[kept] - matrix.T @ vertex.row_duals, vertex.row_duals
+        status[kept], status[rows] = vertex.status[: len(kept)], vertex.status[len(kept) :]
+        solution = Solution(value=value, dual=dual, status=status, is_basic=vertex.is_basic)
+        undo_all(journal, solution)
+        if vertex.is_basic:
+            settle(solution, 0, original.col_lower, original.col_upper)
+            settle(solution, columns, original.row_lower, original.row_upper)
+        return Vertex(value[:columns], dual[columns:], status, vertex.is_basic)
 
 
 def presolve(
@@ -80,7 +83,9 @@ def presolve(
 
     `tolerance` is the solve's, for a violated row.
     """
+    cost, (lower, upper) = lp.cost.copy(), lp.bounds()
     work = _workspace(lp, hierarchy, tolerance)
+    work.cost, work.lower, work.upper = cost, lower, upper
     for _ in _reduce(work, hierarchy is not None):
         if should_stop():
             return None
@@ -99,15 +104,15 @@ def presolve(
     if hierarchy is not None:
         row_home, col_home = hierarchy.row_home[kept_rows], hierarchy.col_home[kept_columns]
         hierarchy = replace(hierarchy, row_home=row_home, col_home=col_home)
-    return Presolved(reduced, hierarchy, kept_rows, kept_columns, lp, work)
+    journal = Journal(cost=cost, lower=lower, upper=upper)
+    fill_journal(journal, work)
+    return Presolved(reduced, hierarchy, kept_rows, kept_columns, lp, journal)
 
 
 def _workspace(lp: Lp, hierarchy: Hierarchy | None, tolerance: float) -> Workspace:
     rows, columns = lp.shape
     work = Workspace(columns=columns, lines=columns + rows, tolerance=tolerance)
     work.most_noise = min(_MOST_NOISE, tolerance)
-    work.cost = lp.cost.copy()
-    work.lower, work.upper = lp.bounds()
     work.work_left = _WORK_PER_ENTRY * (lp.matrix.nnz + 1000)
     if hierarchy is None:
         work.home, work.is_end = np.zeros(columns + rows, np.int32), np.ones(1, np.int8)

@@ -18,11 +18,15 @@ FEW_BUDGETS, LARGEST_BUDGET = 8, 1e14  # rows; more of them, or larger ones, sta
 
 def without_far_bounds(lp: Lp, status: NDArray[np.int8] | None = None) -> Lp:
     """`lp` itself if it has none. Those at which `status` rests a variable stay."""
+    lowers, uppers = (lp.col_lower, lp.row_lower), (lp.col_upper, lp.row_upper)
+    if not (
+        any(((side <= -NEAREST) & (side > -np.inf)).any() for side in lowers)
+        or any(((side >= NEAREST) & (side < np.inf)).any() for side in uppers)
+    ):
+        return lp
     lower, upper = lp.bounds()
     outward = np.array([-lower, upper])
     is_large = (outward >= NEAREST) & (outward < np.inf)
-    if not is_large.any():
-        return lp
     others = np.abs(outward[(outward < NEAREST) & (outward != 0)])
     reach = np.ones(len(lower))  # of a variable, while the columns keep to typical values
     if is_large[:, lp.shape[1] :].any():

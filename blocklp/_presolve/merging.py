@@ -11,11 +11,11 @@ from math import isinf
 
 from blocklp._jit import inline, kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
+from blocklp._presolve.journal import Journal, Solution
 from blocklp._presolve.workspace import (
     MERGE,
     ROUNDING,
     TRANSFER,
-    Solution,
     Workspace,
     is_clear_miss,
     record,
@@ -39,7 +39,7 @@ def resting_side(lower: float, upper: float) -> int:
     return AT_LOWER if abs(lower) <= abs(upper) else AT_UPPER
 
 
-@kernel
+@inline
 def value_at(side: int, lower: float, upper: float) -> float:
     return lower if side == AT_LOWER else upper if side == AT_UPPER else 0.0
 
@@ -71,7 +71,7 @@ def transfer(work: Workspace, row: int, kept: int, ratio: float) -> None:
 
 @kernel
 def undo_transfer(
-    work: Workspace,
+    journal: Journal,
     solution: Solution,
     row: int,
     kept: int,
@@ -83,9 +83,9 @@ def undo_transfer(
     side = solution.status[kept]
     if solution.is_basic and (side == BASIC or side == AT_ZERO):
         return
-    if work.lower[row] == work.upper[row] or not solution.is_basic:
+    if journal.lower[row] == journal.upper[row] or not solution.is_basic:
         side = AT_LOWER if solution.dual[kept] >= 0.0 else AT_UPPER
-    if work.lower[row] > old_lower if side == AT_LOWER else work.upper[row] < old_upper:
+    if journal.lower[row] > old_lower if side == AT_LOWER else journal.upper[row] < old_upper:
         solution.status[row], solution.dual[row] = (
             mirrored(side, ratio),
             solution.dual[kept] / ratio,
@@ -108,7 +108,7 @@ def merge(work: Workspace, column: int, kept: int, ratio: float) -> None:
 
 @kernel
 def undo_merge(
-    work: Workspace,
+    journal: Journal,
     solution: Solution,
     column: int,
     kept: int,
@@ -119,25 +119,25 @@ def undo_merge(
     side = solution.status[kept]
     solution.dual[column] = ratio * solution.dual[kept]
     if side == BASIC or not solution.is_basic:
-        _split_basic(work, solution, column, kept, ratio, lower, upper)
+        _split_basic(journal, solution, column, kept, ratio, lower, upper)
         return
     if side == AT_ZERO:
         side, own_side = (
             resting_side(lower, upper),
-            resting_side(work.lower[column], work.upper[column]),
+            resting_side(journal.lower[column], journal.upper[column]),
         )
     else:
-        if lower == upper and work.lower[column] == work.upper[column]:
+        if lower == upper and journal.lower[column] == journal.upper[column]:
             side = AT_LOWER if solution.dual[kept] >= 0.0 else AT_UPPER
         own_side = mirrored(side, ratio)
     solution.status[kept], solution.value[kept] = side, value_at(side, lower, upper)
     solution.status[column] = own_side
-    solution.value[column] = value_at(own_side, work.lower[column], work.upper[column])
+    solution.value[column] = value_at(own_side, journal.lower[column], journal.upper[column])
 
 
 @kernel
 def _split_basic(
-    work: Workspace,
+    journal: Journal,
     solution: Solution,
     column: int,
     kept: int,
@@ -146,7 +146,7 @@ def _split_basic(
     upper: float,
 ) -> None:
     """Put one of the two lines at a bound, so that the other, which is basic, is within its own."""
-    total, own_lower, own_upper = solution.value[kept], work.lower[column], work.upper[column]
+    total, own_lower, own_upper = solution.value[kept], journal.lower[column], journal.upper[column]
     own_side = resting_side(own_lower, own_upper)
     own = value_at(own_side, own_lower, own_upper)
     rest = total - ratio * own

@@ -18,14 +18,15 @@ PASSES = 3
 
 def without_negligible(lp: Lp) -> Lp:
     """`lp` itself if it has none. The answer is checked with them, so a wrong guess shows."""
-    sizes = np.abs(lp.matrix.data)
-    if sizes.min(initial=np.inf) > NEGLIGIBLE * sizes.max(initial=0.0):
+    smallest, largest = lp.entry_range
+    if smallest > NEGLIGIBLE * largest:
         return lp
-    (m, n), is_tiny = lp.shape, np.zeros(len(sizes), np.int8)
+    (m, n), is_tiny = lp.shape, np.zeros(lp.matrix.nnz, np.int8)
     _mark_tiny(as_matrix(lp.matrix), np.ones(m), np.ones(n), np.empty(m), is_tiny)
     rows, columns = lp.positions(tiny := np.flatnonzero(is_tiny))
-    finite = np.abs(np.nan_to_num(lp.bounds(), posinf=0.0, neginf=0.0)).max(axis=0)
-    is_harmless = sizes[tiny] * finite[columns] <= HARMLESS * (1 + finite[n + rows])
+    sides = [lp.col_lower[columns], lp.col_upper[columns]], [lp.row_lower[rows], lp.row_upper[rows]]
+    value, bound = np.abs(np.nan_to_num(sides, posinf=0.0, neginf=0.0)).max(axis=1)
+    is_harmless = np.abs(lp.matrix.data[tiny]) * value <= HARMLESS * (1 + bound)
     return lp.without_entries(tiny[is_harmless])
 
 

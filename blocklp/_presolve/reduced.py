@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from blocklp._structure.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
     from blocklp._presolve.driver import Presolved
+    from blocklp._structure.detection.periods import Periods
 
 Array = NDArray[np.float64]
 
@@ -31,6 +33,13 @@ class Reduced:
     lp: Lp
     hierarchy: Hierarchy | None  # of `lp`
     presolved: Presolved | None = None
+
+    @cached_property
+    def periods(self) -> Periods | None:
+        """Of `lp`, if it has many links. Detection and the interior start both ask for them."""
+        from blocklp._structure.detection.periods import true_periods
+
+        return true_periods(self.lp.matrix)
 
     def restored(self, vertex: Vertex) -> Vertex:
         return vertex if self.presolved is None else self.presolved.postsolve(vertex)

@@ -6,20 +6,19 @@ from math import isinf
 
 from blocklp._jit import kernel
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC
+from blocklp._presolve.journal import Journal, Solution
 from blocklp._presolve.workspace import (
     DROP,
     EQUATION,
     FIX,
-    Solution,
     Workspace,
     end,
     record,
     remove,
     shift_row,
-    spread,
     touch,
-    weighted_sum,
 )
+from blocklp._sparse import add_line, dot
 
 
 @kernel
@@ -29,8 +28,8 @@ def drop_row(work: Workspace, row: int) -> None:
 
 
 @kernel
-def undo_drop(work: Workspace, solution: Solution, row: int) -> None:
-    solution.value[row] = weighted_sum(work, row, solution.value)
+def undo_drop(journal: Journal, solution: Solution, row: int) -> None:
+    solution.value[row] = dot(journal.entries, row, solution.value)
 
 
 @kernel
@@ -51,10 +50,10 @@ def fix_column(work: Workspace, column: int, side: int) -> None:
 
 
 @kernel
-def undo_fix(work: Workspace, solution: Solution, column: int, value: float) -> None:
+def undo_fix(journal: Journal, solution: Solution, column: int, value: float) -> None:
     solution.value[column] += value
-    solution.dual[column] = work.cost[column] - weighted_sum(work, column, solution.dual)
-    spread(work, column, value, solution.value)
+    solution.dual[column] = journal.cost[column] - dot(journal.entries, column, solution.dual)
+    add_line(journal.entries, column, value, solution.value)
 
 
 @kernel

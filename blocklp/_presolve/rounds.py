@@ -23,7 +23,6 @@ class Scratch(Struct):
 
 @kernel
 def fill_scratch(scratch: Scratch, work: Workspace) -> None:
-    """The scratch owns its memory, so that this is freed while the workspace awaits postsolve."""
     lines = work.lines
     work.activity = floats(work, FIGURES * (lines - work.columns))
     scratch.postponed = ints(scratch, work.columns)

@@ -15,19 +15,19 @@ from blocklp._presolve.activity import (
     figures_of,
     measure,
 )
+from blocklp._presolve.journal import Journal, Solution
 from blocklp._presolve.merging import mirrored, transfer
 from blocklp._presolve.removal import drop_row, fix_column
 from blocklp._presolve.substitution import substitute_doubleton
 from blocklp._presolve.workspace import (
     FORCING,
     ROUNDING,
-    Solution,
     Workspace,
     end,
     is_clear_miss,
     record,
-    spread,
 )
+from blocklp._sparse import add_line
 
 
 @kernel
@@ -70,16 +70,17 @@ def _force(work: Workspace, row: int, side: int) -> None:
 
 
 @kernel
-def undo_forcing(work: Workspace, solution: Solution, row: int, side: int) -> None:
+def undo_forcing(journal: Journal, solution: Solution, row: int, side: int) -> None:
     """Give the row the smallest dual that makes its columns' reduced costs fit their bounds."""
     sign = 1.0 if side == AT_LOWER else -1.0
     dual, entering = 0.0, -1
-    for at in range(work.start[row], end(work, row)):
-        j = work.other[at]
-        needed = solution.dual[j] / work.value[at]
-        if sign * needed > sign * dual and work.lower[j] < work.upper[j]:
+    entries = journal.entries
+    for at in range(entries.start[row], entries.start[row + 1]):
+        j = entries.index[at]
+        needed = solution.dual[j] / entries.value[at]
+        if sign * needed > sign * dual and journal.lower[j] < journal.upper[j]:
             dual, entering = needed, j
     if entering >= 0:
-        spread(work, row, -dual, solution.dual)
+        add_line(entries, row, -dual, solution.dual)
         solution.status[row], solution.dual[row] = side, dual
         solution.status[entering], solution.dual[entering] = BASIC, 0.0

@@ -51,8 +51,8 @@ def _powers_of_two(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
 def balanced(lp: Lp) -> NDArray[np.float64]:
     """Geometric scaling, which suits all but the widest rows."""
     rows, columns = lp.shape
-    scale, sizes = np.ones(columns + rows), np.abs(lp.matrix.data)
-    if len(sizes) and (sizes.max() > WELL_SCALED or sizes.min() < 1 / WELL_SCALED):
+    scale = np.ones(columns + rows)
+    if lp.entry_range[0] < 1 / WELL_SCALED or lp.entry_range[1] > WELL_SCALED:
         least, largest = np.empty((2, rows))
         _balance(as_matrix(lp.matrix), scale[:columns], scale[columns:], least, largest)
     step = 1 + (rows + columns) // SAMPLE

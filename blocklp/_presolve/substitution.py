@@ -15,11 +15,11 @@ from math import inf
 from blocklp._jit import kernel
 from blocklp._lp import AT_LOWER, AT_UPPER
 from blocklp._presolve.activity import implied_bounds
+from blocklp._presolve.journal import Journal, Solution
 from blocklp._presolve.merging import merge, mirrored, transfer
 from blocklp._presolve.removal import drop_row, make_equation
 from blocklp._presolve.workspace import (
     PIVOT,
-    Solution,
     Workspace,
     cut,
     end,
@@ -28,11 +28,10 @@ from blocklp._presolve.workspace import (
     record,
     remove,
     shift_row,
-    spread,
     touch,
     unless_noise,
-    weighted_sum,
 )
+from blocklp._sparse import add_line, dot
 
 _THRESHOLD = 0.01  # a pivot is this large beside the rest of its row, or of its column
 _SMALLEST_PIVOT = 1e-5  # and always this large beside its row
@@ -251,10 +250,10 @@ def _subtract_row(work: Workspace, target: int, row: int, multiple: float) -> No
 
 @kernel
 def undo_pivot(
-    work: Workspace, solution: Solution, column: int, row: int, pivot: float, side: float
+    journal: Journal, solution: Solution, column: int, row: int, pivot: float, side: float
 ) -> None:
     own_dual, solution.dual[row] = solution.dual[row], 0.0
-    others = weighted_sum(work, column, solution.dual)
-    solution.dual[row] = own_dual + (work.cost[column] - others) / pivot
-    spread(work, column, side / pivot, solution.value)
+    others = dot(journal.entries, column, solution.dual)
+    solution.dual[row] = own_dual + (journal.cost[column] - others) / pivot
+    add_line(journal.entries, column, side / pivot, solution.value)
     solution.value[row] = side

@@ -65,15 +65,6 @@ class Workspace(Struct):
     step_floats: Floats  # three for each step
 
 
-class Solution(Struct):
-    """By line: a column's value and reduced cost, or a row's activity and dual."""
-
-    value: Floats
-    dual: Floats
-    status: Flags
-    is_basic: bool  # if not, the statuses mean nothing, and the values and duals decide
-
-
 @kernel
 def allocate(work: Workspace, entries: int) -> None:
     lines = work.lines
@@ -240,20 +231,6 @@ def shift_row(work: Workspace, row: int, amount: float) -> None:
     magnitude = min(magnitude, work.most_noise / ROUNDING)
     work.lower[row] = unless_noise(work.lower[row] - amount, magnitude)
     work.upper[row] = unless_noise(work.upper[row] - amount, magnitude)
-
-
-@kernel
-def weighted_sum(work: Workspace, line: int, weights: Floats) -> float:
-    total = 0.0
-    for at in range(work.start[line], end(work, line)):
-        total += work.value[at] * weights[work.other[at]]
-    return total
-
-
-@kernel
-def spread(work: Workspace, line: int, multiple: float, target: Floats) -> None:
-    for at in range(work.start[line], end(work, line)):
-        target[work.other[at]] += multiple * work.value[at]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,12 +96,18 @@ def as_optimum(lp: Lp, claim: Claim, control: Control, relief: float, unit: floa
     vertex, options = claim.vertex, control.options
     if vertex is None:
         return None
-    # A value just inside its bound may be meant after all, if its column has large entries.
-    for x in on_bounds(lp, vertex.x), np.clip(vertex.x, lp.col_lower, lp.col_upper):
+    for x in _within_bounds(lp, vertex.x):
         point = Measured(lp, x, vertex.row_duals, claim.is_refined)
         if point.is_optimal(options.primal_tolerance, options.dual_tolerance, relief, unit):
             return Answer("optimal", replace(vertex, x=x), engine=claim.engine)
     return None
+
+
+def _within_bounds(lp: Lp, x: Array) -> Iterator[Array]:
+    """A value just inside its bound may be meant after all, if its column has large entries."""
+    yield (rounded := on_bounds(lp, x))
+    if not np.array_equal(clipped := np.clip(x, lp.col_lower, lp.col_upper), rounded):
+        yield clipped
 
 
 def is_optimal(lp: Lp, vertex: Vertex, control: Control, relief: float, unit: float) -> bool:

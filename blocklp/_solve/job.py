@@ -14,7 +14,7 @@ from blocklp._control import Control, log
 from blocklp._engine import Engine
 from blocklp._errors import InputError
 from blocklp._lp import Iterates, Lp
-from blocklp._model import Basis, Model, as_lp, snapshot
+from blocklp._model import Basis, Model, reading_of, snapshot
 from blocklp._options import Options
 from blocklp._plan.blocks import detected
 from blocklp._presolve.far_bounds import with_new_bounds
@@ -72,23 +72,25 @@ class Job:
             from blocklp._solve.elastic import checked_weights
 
             weights = checked_weights(repair_weights, model, options)
-        answer = self.run(control)
-        _log_links(model, answer)
+        reading = reading_of(model)
+        answer = self.run(reading.lp, control)
+        _log_links(reading.lp, answer)
         if answer.status == "infeasible" and options.on_infeasible == "repair":
             from blocklp._solve.repair import repair
 
-            result = repair(model, self.given, self.find_layout(options), answer, weights, control)
+            blocks = self.given, self.find_layout(options)
+            result = repair(reading, *blocks, answer, weights, control)
         else:
             layout = self.layout or partial(detected_layout, model.A, options.structure)
-            result = as_result(model, answer, control, layout)
-        self._has_warned = self._has_warned or warn_of_noise(model, answer)
+            result = as_result(reading, answer, control, layout)
+        self._has_warned = self._has_warned or warn_of_noise(reading, answer)
         return control.conclude(result)
 
-    def run(self, control: Control) -> Answer:
+    def run(self, lp: Lp, control: Control) -> Answer:
+        """`lp` is that of the model as it stands."""
         self.choose_blocks(control)
         # Until the run has ended in order, only `statuses` can be trusted.
         kept, self.engine = self.engine, None
-        lp = as_lp(self.model)
         warm = self._warm_engine(lp, kept, control)
         control.iterates = self._iterates
         answer = solve_lp(lp, self.given, control, warm, self._cold_work)
@@ -205,10 +207,10 @@ def start_statuses(model: Model, basis: Basis | None) -> NDArray[np.int8] | None
     return np.concatenate((basis.col_status, basis.row_status))
 
 
-def _log_links(model: Model, answer: Answer) -> None:
+def _log_links(lp: Lp, answer: Answer) -> None:
     is_wanted = answer.status == "optimal" and log.isEnabledFor(logging.INFO)
-    if is_wanted and answer.vertex is not None and has_many_links(model.A):
-        log.info(links_in_words(as_lp(model), answer.vertex.x))
+    if is_wanted and answer.vertex is not None and has_many_links(lp.matrix):
+        log.info(links_in_words(lp, answer.vertex.x))
 
 
 def _size(costs: NDArray[np.float64]) -> float:

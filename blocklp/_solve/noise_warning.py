@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from blocklp._errors import warn
 from blocklp._lp import Lp
-from blocklp._model import Model, as_written
-from blocklp._noise import noise_places
+from blocklp._model import Reading
 from blocklp._solve.claims import Answer
 
 Array = NDArray[np.float64]
@@ -18,12 +17,10 @@ Array = NDArray[np.float64]
 LOST = 1e-9  # a change of this share of a sum's terms is absorbed by them
 
 
-def warn_of_noise(model: Model, answer: Answer) -> bool:
+def warn_of_noise(reading: Reading, answer: Answer) -> bool:
     """Name an entry that works against the answer or its proof. Returns whether there is one."""
-    vertex, ray, lp = answer.vertex, answer.ray, as_written(model)
-    if answer.status not in ("optimal", "infeasible", "unbounded"):
-        return False
-    if not len(places := noise_places(lp)):
+    (model, lp, places, _), vertex, ray = reading, answer.vertex, answer.ray
+    if not len(places) or answer.status not in ("optimal", "infeasible", "unbounded"):
         return False
     decides = np.zeros(len(places), bool)
     if vertex is not None and answer.status != "infeasible":

@@ -62,7 +62,7 @@ def _run_stages(
         with control.stoppable(), control.phase("structure"):
             hierarchy = reduced.hierarchy
             if not control.should_stop(wants_pivots=False) and hierarchy is None:
-                hierarchy = detected(reduced.lp.matrix, options)
+                hierarchy = detected(reduced.lp.matrix, options, lambda: reduced.periods)
         if control.stopped and warm is None:
             return Answer(control.stopped)
         with control.phase("setup"):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from blocklp._certificates import is_improving_ray, primal_error
 from blocklp._control import Control, log
 from blocklp._lp import AT_LOWER, AT_UPPER, BASIC, Lp, Vertex
-from blocklp._model import Model, as_lp, snapshot
+from blocklp._model import Model, Reading, as_lp, reading_of, snapshot
 from blocklp._result import Move, Repair, Result, counted
 from blocklp._solve.claims import Answer
 from blocklp._solve.elastic import Elastic
@@ -36,7 +36,7 @@ FRAGILE = 1e4
 
 
 def repair(
-    model: Model,
+    reading: Reading,
     hierarchy: Hierarchy | None,
     layout: Layout | None,
     infeasible: Answer,
@@ -44,29 +44,31 @@ def repair(
     control: Control,
 ) -> Result:
     """`infeasible` is the answer for the model as it stands."""
-    if crossed_bounds(model):
-        return as_result(model, infeasible, control, layout)
+    model, lp = reading.model, reading.lp
+    if crossed_bounds(reading):
+        return as_result(reading, infeasible, control, layout)
     with control.phase("repair"), control.using(crossover=True):
-        elastic = Elastic(as_lp(model), hierarchy, weights)
+        elastic = Elastic(lp, hierarchy, weights)
         least = _least_move(elastic, control)
         if least.status == "optimal" and least.vertex is not None:
-            best = _best_move(as_lp(model), elastic, least.vertex, control)
+            best = _best_move(lp, elastic, least.vertex, control)
             if best.status in SOLVED:
                 is_fragile = _is_fragile(elastic.lp, least.vertex)
                 if found := _corrected(
                     model, hierarchy, layout, elastic, best, is_fragile, control
                 ):
                     made, answer = found
-                    return _repaired(as_result(made.model, answer, control, layout), made)
+                    result = as_result(reading_of(made.model), answer, control, layout)
+                    return _repaired(result, made)
     if least.status == "infeasible" and weights is not None:
-        result = as_result(model, infeasible, control, layout)
+        result = as_result(reading, infeasible, control, layout)
         result.message = (
             "The model is infeasible, and no repair can mend it: the rows that may not move"
             " conflict among themselves. Give more rows a finite repair weight."
         )
         return result
     unfinished = Answer(control.stopped or "numerical_trouble", infeasible.vertex)
-    result = as_result(model, unfinished, control, layout)
+    result = as_result(reading, unfinished, control, layout)
     result.message = f"The model is infeasible, and its repair did not finish. {result.message}"
     return result
 

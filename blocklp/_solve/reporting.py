@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from blocklp._certificates import objective_of
 from blocklp._control import Control
-from blocklp._model import Basis, Model, as_lp
+from blocklp._model import Basis, Model, Reading
 from blocklp._result import LazyLayout, Result
 from blocklp._solve.claims import Answer
 
@@ -27,7 +27,10 @@ MESSAGES = {
 }
 
 
-def as_result(model: Model, answer: Answer, control: Control, layout: LazyLayout = None) -> Result:
+def as_result(
+    reading: Reading, answer: Answer, control: Control, layout: LazyLayout = None
+) -> Result:
+    model = reading.model
     result = Result(
         answer.status,
         iterations=control.iterations,
@@ -40,7 +43,7 @@ def as_result(model: Model, answer: Answer, control: Control, layout: LazyLayout
     )
     vertex = answer.vertex
     if vertex is None:
-        if answer.status == "infeasible" and (crossing := crossed_bounds(model)):
+        if answer.status == "infeasible" and (crossing := crossed_bounds(reading)):
             result.message = f"The model is infeasible: {crossing}. --repair cannot mend that."
         return result
     result.basis = as_basis(vertex.status, model) if vertex.is_basic else None
@@ -48,7 +51,7 @@ def as_result(model: Model, answer: Answer, control: Control, layout: LazyLayout
         result.x = vertex.x + 0.0  # no negative zeros
         result.row_activity = model.A @ result.x
     if answer.status == "optimal":
-        objective = objective_of(as_lp(model), vertex.x, vertex.row_duals)
+        objective = objective_of(reading.lp, vertex.x, vertex.row_duals)
         result.objective = (-objective if model.maximize else objective) + model.offset
         result.row_duals = (-vertex.row_duals if model.maximize else vertex.row_duals) + 0.0
         result.reduced_costs = model.c - model.A.T @ result.row_duals
@@ -59,9 +62,9 @@ def as_basis(statuses: NDArray[np.int8], model: Model) -> Basis:
     return Basis(statuses[: model.shape[1]], statuses[model.shape[1] :])
 
 
-def crossed_bounds(model: Model) -> str:
+def crossed_bounds(reading: Reading) -> str:
     """Words for the first lower bound that is above its upper bound; empty if there is none."""
-    lp = as_lp(model)
+    model, lp = reading.model, reading.lp
     for noun, names, lower, upper in (
         ("column", model.col_names, lp.col_lower, lp.col_upper),
         ("row", model.row_names, lp.row_lower, lp.row_upper),

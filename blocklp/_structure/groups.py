@@ -3,33 +3,27 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from blocklp._jit import Ints, inline, kernel
-from blocklp._sparse import Matrix, as_matrix
+from blocklp._jit import Ints, kernel
+from blocklp._sparse import Matrix, as_matrix, leader_of
 
 
-def column_groups(matrix: csc_array) -> Ints:
+def column_groups(matrix: csc_array, is_left_out: NDArray[np.bool_] | None = None) -> Ints:
     """For each column, the first of those that it is connected to."""
     leader = np.arange(matrix.shape[1], dtype=np.int32)
-    _join(as_matrix(matrix), np.full(matrix.shape[0], -1, np.int32), leader)
+    columns = leader.copy() if is_left_out is None else leader[~is_left_out]
+    _join(as_matrix(matrix), columns, np.full(matrix.shape[0], -1, np.int32), leader)
     return leader
 
 
-@inline
-def _root(leader: Ints, j: int) -> int:
-    while leader[j] != j:
-        leader[j] = leader[leader[j]]
-        j = leader[j]
-    return j
-
-
 @kernel
-def _join(columns: Matrix, last_column: Ints, leader: Ints) -> None:
-    for j in range(len(leader)):
-        for i in columns.index[columns.start[j] : columns.start[j + 1]]:
+def _join(matrix: Matrix, columns: Ints, last_column: Ints, leader: Ints) -> None:
+    for j in columns:
+        for i in matrix.index[matrix.start[j] : matrix.start[j + 1]]:
             if last_column[i] >= 0:
-                one, other = _root(leader, last_column[i]), _root(leader, j)
+                one, other = leader_of(leader, last_column[i]), leader_of(leader, j)
                 leader[max(one, other)] = min(one, other)
             last_column[i] = j
     for j in range(len(leader)):

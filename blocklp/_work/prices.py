@@ -21,6 +21,7 @@ CACHED_ROWS, MISSES = 8000, 0.3
 SET_UP = 8  # of an engine, or of an LP that is made from another
 MAJOR_ITERATION_ENTRY = 12  # beside the subproblems' pivots
 RAY_CHECK = 6
+PERIODS = 80  # finding the true ones
 
 MAJOR_ITERATION = 400_000  # in Python
 

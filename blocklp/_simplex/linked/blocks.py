@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._factor.basis import Factor, new_block_factor, new_factor
-from blocklp._jit import Flags, Ints, Struct, inline, kernel
-from blocklp._sparse import Matrix
+from blocklp._jit import Flags, Ints, Struct, kernel
+from blocklp._sparse import Matrix, leader_of
 from blocklp._structure.hierarchy import MINUS, SPARSE, Hierarchy
 
 # The flat LU's solves and reinversions grow with the whole model, but each entry costs it less.
@@ -31,14 +31,6 @@ def find_groups(
     return group, np.append(group, np.int32(-1))[some_row]
 
 
-@inline
-def _leader(above: Ints, row: int) -> int:
-    while above[row] != row:
-        above[row] = above[above[row]]
-        row = above[row]
-    return row
-
-
 @kernel
 def _connect(local: Matrix, is_ignored: Flags, above: Ints, some_row: Ints) -> None:
     """Turn each row's own number in `above` into that of its block."""
@@ -46,7 +38,7 @@ def _connect(local: Matrix, is_ignored: Flags, above: Ints, some_row: Ints) -> N
         leader = -1
         for row in local.index[local.start[column] : local.start[column + 1]]:
             if not is_ignored[row]:
-                other = _leader(above, row)
+                other = leader_of(above, row)
                 leader = other if leader < 0 else leader
                 above[leader] = above[other] = min(leader, other)
                 leader = min(leader, other)

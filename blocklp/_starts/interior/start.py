@@ -25,7 +25,7 @@ from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.long_columns import has_many_links
 from blocklp._team import Team
 from blocklp._work import forecasts
-from blocklp._work.prices import RAY_CHECK, SET_UP
+from blocklp._work.prices import PERIODS, RAY_CHECK, SET_UP
 
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
@@ -214,8 +214,15 @@ class InteriorStart(Start):
         if lane.options.structure == "none" or not has_many_links(lp.matrix):
             return None, None
         from blocklp._starts.interior.sifting.rounds import Sifting
+        from blocklp._structure.detection.periods import true_periods
 
-        sifting = self._sifting = Sifting(lp, whole, lane.options.crossover)
+        is_own = lp.matrix is self.reduced.lp.matrix
+        periods = self.reduced.periods if is_own else true_periods(lp.matrix)
+        lane.work += PERIODS * lp.size
+        yield
+        if periods is None:
+            return None, None
+        sifting = self._sifting = Sifting(lp, periods, whole, lane.options.crossover)
         first_second, first_work, seen = lane.seconds, lane.work, 0
         for work in sifting.run(earlier):
             lane.work += work

@@ -8,6 +8,7 @@ the cells are the periods, however wide the network in each, and whatever the or
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -23,10 +24,8 @@ Mask = NDArray[np.bool_]
 
 NO_PERIOD = -1
 FEWEST_PERIODS = 8
-UNEVEN, STRAYS = (
-    2.5,
-    0.15,
-)  # the largest period over the mean; the share of separators that skip one
+EVEN, UNEVEN = 1.25, 2.5  # the largest period over the mean: none is doubled; and the most allowed
+STRAYS = 0.15  # the share of separators that may skip a period
 TRIES = 4  # of first seeds; a store's capacity is a poor one, since it lies between two periods
 
 
@@ -42,6 +41,10 @@ class Periods:
     @property
     def is_separator(self) -> Mask:
         return self.first != self.last
+
+    @cached_property
+    def tree(self) -> Hierarchy:
+        return _stacked(self)
 
     @property
     def are_true(self) -> bool:
@@ -71,7 +74,7 @@ def true_periods(matrix: csc_array) -> Periods | None:
     lengths, links = np.diff(matrix.indptr), np.flatnonzero(is_link).astype(np.int32)
     usual = links[lengths[links] == np.bincount(lengths[links]).argmax()]
     links = links[np.argsort(-lengths[links], kind="stable")]
-    best, least = _Cells(), np.inf
+    tries = []
     for seed in np.unique(usual[len(usual) * np.arange(1, 2 * TRIES, 2) // (2 * TRIES)]):
         cells = _Cells(of_column=np.full(matrix.shape[1], NO_PERIOD, np.int32))
         cells.of_row, cells.seeder, cells.queue = np.full((3, len(is_long_row)), -1, np.int32)
@@ -79,10 +82,13 @@ def true_periods(matrix: csc_array) -> Periods | None:
         _grow(cells, *views, np.append(seed, links))
         first, last = _spans(short, cells.of_row)
         checkpoint_after_pass(matrix.nnz)
-        largest = np.bincount(cells.of_row + 1)[1:].max(initial=0)
-        if (score := (np.count_nonzero(first != last) + 1) * largest) < least:
-            best, least = cells, score
-    number = _in_order(best.seeder[: best.count], *_spans(short, best.of_row))
+        sizes = np.bincount(cells.of_row + 1)[1:]
+        largest, separators = sizes.max(initial=0), np.count_nonzero(first != last)
+        tries.append(((separators + 1) * largest, cells, first, last))
+        if not separators or largest * len(sizes) <= EVEN * sizes.sum():
+            break
+    _, best, first, last = min(tries, key=lambda each: each[0])
+    number = _in_order(best.seeder[: best.count], first, last)
     of_row = np.append(number, NO_PERIOD).astype(np.int32)[best.of_row]
     count = int(of_row.max(initial=NO_PERIOD)) + 1
     periods = Periods(count, of_row, is_link, is_long_row, *_spans(short, of_row))
@@ -196,7 +202,7 @@ def _walk(separators: Matrix, starts: Ints, rank: Ints) -> None:
             cell = following
 
 
-def stacked(periods: Periods) -> Hierarchy:
+def _stacked(periods: Periods) -> Hierarchy:
     """The long rows, under them the links, and under those a balanced tree over the periods."""
     parent, spans, lower_half = [-1, 0, 1], [(0, 0), (0, 0), (0, periods.count)], [0, 0]
     for begin, end in islice(spans, 2, None):  # it grows meanwhile

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from blocklp._jit import Floats
 from blocklp._lp import Iterate, Lp
-from blocklp._starts.interior.sifting.groups import column_groups
 from blocklp._starts.interior.sifting.pricing import Gains
 from blocklp._starts.interior.sifting.restriction import Linked, Restriction
+from blocklp._structure.groups import column_groups
 
 # On the central path, a link that falls short of paying by a share m of its cost lies about
 # (its pairs) x (their mean product) / (m x cost) from its bound. This is for m near a tenth.

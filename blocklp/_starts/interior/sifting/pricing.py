@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from blocklp._jit import Floats
 from blocklp._lp import Lp
-from blocklp._starts.interior.sifting.groups import column_groups
 from blocklp._starts.interior.sifting.restriction import Restriction
+from blocklp._structure.groups import column_groups
 
 MOVED = 3e-3  # of its box; the interior method leaves any link a little off its bound
 

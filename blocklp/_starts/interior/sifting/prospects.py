@@ -10,7 +10,6 @@ FEWEST_PERIODS = 48  # with fewer, a sample is hardly easier than the whole
 # take twice the steps, so they cannot gain unless this share of a step is the factorisation.
 LEAST_FACTOR_SHARE = 0.6
 WARM_FACTOR_SHARE = 0.4  # the same where the links are known, and one round may do
-PERIODS_WORK = 130  # for each row, column and nonzero
 
 
 def may_pay(lp: Lp, periods: Periods, factor_share: float, is_warm: bool) -> bool:

@@ -26,11 +26,10 @@ from blocklp._starts.interior.sifting.choice import (
     worth_releasing,
 )
 from blocklp._starts.interior.sifting.pricing import Gains, Pricing
-from blocklp._starts.interior.sifting.prospects import PERIODS_WORK, may_pay
+from blocklp._starts.interior.sifting.prospects import may_pay
 from blocklp._starts.interior.sifting.restriction import Linked, Restriction
 from blocklp._starts.interior.sifting.sample import sample_of
-from blocklp._structure.detection.periods import Periods, stacked, true_periods
-from blocklp._structure.hierarchy import Hierarchy
+from blocklp._structure.detection.periods import Periods
 
 Value = TypeVar("Value")
 Work = Generator[int, None, Value]
@@ -58,14 +57,12 @@ class Abandoned(Exception):
 class Sifting:
     """`run` yields its work, and may be given up at any yield."""
 
-    _periods: Periods
-    _tree: Hierarchy
     _linked: Linked
     _group: NDArray[np.intp]  # by link
 
-    def __init__(self, lp: Lp, whole: Barrier, has_simplex: bool) -> None:
+    def __init__(self, lp: Lp, periods: Periods, whole: Barrier, has_simplex: bool) -> None:
         """`whole` is for `lp`. Without a simplex to follow, not even a slight gain is left over."""
-        self._lp, self._whole, self._has_simplex = lp, whole, has_simplex
+        self._lp, self._periods, self._whole, self._has_simplex = lp, periods, whole, has_simplex
         self._barrier: Barrier | None = None  # of the latest restricted LP
         self._constant = 0.0  # what its objective lacks
         self._is_on_it = False  # whether the latest step was its
@@ -103,12 +100,8 @@ class Sifting:
             self._barrier = None
 
     def _try(self, earlier: Iterate | None) -> Work[None]:
-        lp, periods = self._lp, true_periods(self._lp.matrix)
-        yield PERIODS_WORK * lp.size
-        if periods is None:
-            return
-        self._periods, self._tree = periods, stacked(periods)
-        yield from self._whole.estimate(self._tree)
+        lp, periods = self._lp, self._periods
+        yield from self._whole.estimate(periods.tree)
         if not may_pay(lp, periods, self._whole.factor_share, earlier is not None):
             return
         linked = self._linked = Linked(lp, np.flatnonzero(periods.is_link))
@@ -195,7 +188,7 @@ class Sifting:
         whole, offered, self._is_on_it = self._whole, len(self._linked.links), False
         yield RESTRICTING * self._lp.size
         barrier = Barrier(restriction.lp, None, whole.team)
-        yield from barrier.estimate(restriction.blocks(self._tree))
+        yield from barrier.estimate(restriction.blocks(self._periods.tree))
         share = FIRST_SHARE if whole.start is None else LATER_SHARE
         if barrier.step_work > share * whole.step_work:
             raise Abandoned(f"{free} of {offered} linking columns matter")

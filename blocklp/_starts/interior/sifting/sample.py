@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from blocklp._jit import Floats, Ints
 from blocklp._lp import Lp
-from blocklp._starts.interior.sifting.groups import column_groups
 from blocklp._structure.detection.periods import NO_PERIOD, Mask, Periods
+from blocklp._structure.groups import column_groups
 
 Indices = NDArray[np.intp]
 
