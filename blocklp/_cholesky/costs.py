@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._jit import inline
+from blocklp._jit import Floats, inline
 
 PER_FLOP = 0.028  # in BLAS
 PER_SCATTERED = 0.7  # entry of an update, added to its target
@@ -20,7 +20,7 @@ def per_supernode(below: int) -> float:
     return below * per_row + SOLVES * SOLVE_PER_SUPERNODE
 
 
-@inline
-def row_work(width: int, length: int) -> float:
-    """Of the update by one row of a panel, which has `length` rows from there down."""
-    return PER_ROW + length * (PER_SCATTERED + 2 * PER_FLOP * width)
+def front_work(width: Floats, below: Floats) -> Floats:
+    per_column = PER_FLOP * (below * (below + width) + width * width / 3)
+    per_column += PER_STORED * (below + (width + 1) / 2) + PER_ROW
+    return width * per_column + below * (PER_SCATTERED * below / 2 + PER_ROW)

@@ -2,163 +2,149 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from contextlib import nullcontext
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from blocklp._cholesky.numeric import PRODUCT_SIZE, Cursor, Numbers, Terms, compute_panels
-from blocklp._cholesky.panels import WIDEST, Panels
-from blocklp._cholesky.partial_updates import plan_partial_updates
+from blocklp._cholesky import costs
+from blocklp._cholesky.assembly import Assembly, Terms, place_terms
+from blocklp._cholesky.fronts import SLICE, Front, find_pivots, solve_blocks, update_blocks
+from blocklp._cholesky.numeric import Numbers, Worker, compute_task
+from blocklp._cholesky.panels import Panels
 from blocklp._cholesky.parts import Parts
-from blocklp._cholesky.solves import BLAS_ENTRIES
-from blocklp._jit import Floats, Ints, Struct, floats, kernel
-from blocklp._jit.blas import load_blas
-from blocklp._jit.blas_threads import one_blas_thread
-from blocklp._jit.headroom import TO_CALL_BLAS, require
+from blocklp._cholesky.tasks import LONGEST, Schedule
+from blocklp._jit import Floats
+from blocklp._jit.lanes import aligned
 from blocklp._team import Team
 
-_TASKS, _SMALLEST_TASK, _LARGEST_TASK = 64, 5e5, 2e7  # smaller tasks balance better, but cost calls
-_ROUND = 1e8  # work for each thread between two returns to the caller
-_NOISE = 1e-15
+_LEAST_SHARE = 3e5  # of work for each thread; less would not repay waking it
+_SHARES = 4  # of a front's rows, for each thread
+
+Job = tuple[float, Callable[[Worker], None]]  # with its work
 
 
 class Factor:
     """L D Lᵀ of the matrix that `terms` make from `weight`, with `shift` added to its diagonal.
 
     The matrix must be quasi-definite or nearly so. The shift is never zero: it gives each pivot's
-    sign and least size. The terms' places come as rows, and are turned into places in the panels.
+    sign and least size. The terms come as `column_ranks` orders them, with rows for their places.
     """
 
     def __init__(
-        self, panels: Panels, parts: Parts, terms: Terms, weight: Floats, team: Team
+        self, panels: Panels, parts: Parts, tree: Assembly, terms: Terms, weight: Floats, team: Team
     ) -> None:
-        size = len(panels.home)
-        self.numbers = Numbers(panels=panels, terms=terms, blas=load_blas(), weight=weight)
-        numbers = self.numbers
-        self.shift, numbers.pivot, numbers.bulk = np.ones((3, size))
-        numbers.shift, numbers.parts = self.shift, parts
-        numbers.scratch = np.empty(parts.first_slot[-1])
-        numbers.values, numbers.noise = np.empty(panels.value_start[-1]), _NOISE
-        _place_terms(panels, terms, np.empty(size, np.int32))
-        grain = min(max(panels.work.sum() / _TASKS, _SMALLEST_TASK), _LARGEST_TASK)
-        numbers.task_of = np.zeros(panels.count, np.int32)
-        _cut_tasks(Struct(), panels, grain, numbers.task_of)
-        work = np.bincount(numbers.task_of, panels.work).astype(float)
-        numbers.partials = plan_partial_updates(panels, numbers.task_of, work)
-        self._work = work.astype(np.int64).tolist()
-        self._begin = np.searchsorted(numbers.task_of, np.arange(len(self._work) + 1)).tolist()
-        self._team, self._threads = team, max(1, min(team.size, len(self._work) // 4))
-        self._cursors = [_new_cursor(size) for _ in range(self._threads)]
-        # BLAS leaves small matrices to one thread, and asking it to costs more than they do.
-        is_large = np.diff(panels.value_start).max(initial=0) >= BLAS_ENTRIES
-        self.one_blas_thread = one_blas_thread if is_large else nullcontext
-        self._queue = self._independent_first()
+        place_terms(tree, panels, terms)
+        self._team, self._work = team, float(tree.subtree[-1])
+        threads = max(1, min(team.size, int(self._work / _LEAST_SHARE / 2)))
+        schedule = self._schedule = Schedule(tree, threads)
+        numbers = self.numbers = Numbers(panels=panels, parts=parts, tree=tree, terms=terms)
+        numbers.tasks, numbers.weight = schedule.tasks, weight
+        self.shift, numbers.reciprocal = np.ones((2, panels.first[-1]))
+        numbers.shift, numbers.values = self.shift, aligned(panels.value_start[-1])
+        numbers.is_open = np.zeros(len(tree.parent), np.int8)
+        stack, blocks = schedule.tasks.stack_size, int(tree.blocks.max())
+        numbers.fronts = aligned(schedule.room + threads * stack)
+        self._workers = [
+            Worker(
+                front=Front(),
+                stack_start=schedule.room + k * stack,
+                unpacked=aligned(16 * blocks + 512),
+            )
+            for k in range(threads)
+        ]
+        room = np.append(8 * np.diff(panels.first) + np.diff(panels.row_start), 0) // 8 * 8 + 16
+        numbers.scratch_start = np.append(
+            0, np.cumsum(np.maximum.reduceat(room, parts.first_panel[:-1]))
+        )
+        numbers.scratch = aligned(numbers.scratch_start[-1])
 
     def compute(self) -> Iterator[int]:
-        """Yields each task's work. No thread runs, and BLAS is as it was, during a yield."""
-        done = np.zeros(len(self._work), np.int8)
-        for tasks in self._rounds():
-            with self.one_blas_thread():
-                if self._threads > 1:
-                    require(TO_CALL_BLAS, self._threads)
-                self._team.run(_Round(self.numbers, self._begin, tasks, done).work, self._cursors)
-            yield from (self._work[task] for task in tasks)
+        """Yields its work in the same parts for any number of threads, while none of them runs."""
+        count, done, told = math.ceil(self._work / LONGEST) or 1, 0.0, 1
+        for work in self._levels():
+            done += work
+            while told < count and done * count >= told * self._work:
+                yield int(self._work / count)
+                told += 1
+        yield from [int(self._work / count)] * (count - told + 1)
 
-    def _independent_first(self) -> list[int]:
-        """Whole subtrees wait for nothing, so they go before the tasks above them."""
-        panels, task_of = self.numbers.panels, self.numbers.task_of
-        updated = np.flatnonzero(np.diff(panels.update_start))
-        earliest = task_of[panels.source[panels.update_start[updated]]]
-        waits = np.zeros(len(self._work), bool)
-        waits[task_of[updated][earliest < task_of[updated]]] = True
-        return np.argsort(waits, kind="stable").tolist()
+    def _levels(self) -> Iterator[float]:
+        """A front that would keep the other threads waiting is shared among them all."""
+        schedule, numbers, threads = self._schedule, self.numbers, len(self._workers)
+        for tasks in schedule.levels:
+            work, roots = schedule.work[tasks], schedule.roots[tasks]
+            least = max(work.sum() / threads / 1.5, 4 * _LEAST_SHARE) if threads > 1 else LONGEST
+            is_shared = (numbers.tree.work[roots] > min(least, LONGEST)) & (
+                numbers.tree.width[roots] > 2
+            )
+            alone = zip(work[~is_shared].tolist(), tasks[~is_shared].tolist(), strict=True)
+            yield from self._run([(each, partial(self._compute, task)) for each, task in alone])
+            for task in tasks[is_shared].tolist():
+                compute_task(numbers, self._workers[0], task, True)
+                yield schedule.work[task] - numbers.tree.work[schedule.roots[task]]
+                yield from self._share(self._workers[0].front)
 
-    def _rounds(self) -> Iterator[list[int]]:
-        tasks, work = [], 0
-        for task in self._queue:
-            tasks.append(task)
-            work += self._work[task]
-            if work >= _ROUND * self._threads and len(tasks) >= self._threads:
-                yield tasks
-                tasks, work = [], 0
-        yield tasks
+    def _compute(self, task: int, worker: Worker) -> None:
+        compute_task(self.numbers, worker, task, False)
+
+    def _share(self, front: Front) -> Iterator[float]:
+        own, blocks = -(-front.width // 8), front.blocks
+        for begin in range(0, own, SLICE):
+            end = min(begin + SLICE, own)
+            find_pivots(front, begin, end)
+            tile, rows = 1024 * costs.PER_FLOP * (end - begin), blocks - end
+            yield from self._run(
+                self._jobs(solve_blocks, front, begin, end, tile * (end - begin) * rows / 2, 1)
+            )
+            yield from self._run(
+                self._jobs(update_blocks, front, begin, end, tile * rows * rows / 2, 2)
+            )
+
+    def _jobs(
+        self,
+        kernel: Callable[..., None],
+        front: Front,
+        begin: int,
+        end: int,
+        work: float,
+        power: int,
+    ) -> list[Job]:
+        """Equal shares of the blocks under a slice. The first n cost in proportion to n ** power."""
+        count = (
+            max(
+                min(_SHARES * len(self._workers), int(work / _LEAST_SHARE * 4)), int(work / LONGEST)
+            )
+            + 1
+        )
+        pairs = (front.blocks - end + 1) // 2 * np.linspace(0.0, 1.0, count + 1) ** (1 / power)
+        edges = np.minimum(end + 2 * pairs.round().astype(int), front.blocks).tolist()
+
+        def job(block: int, stop: int, _: Worker) -> None:
+            kernel(front, begin, end, block, stop)
+
+        return [(work / count, partial(job, *edges[k : k + 2])) for k in range(count)]
+
+    def _run(self, jobs: list[Job]) -> Iterator[float]:
+        """Threads take jobs from a queue, which is refilled after each pause."""
+        queue: deque[Callable[[Worker], None]] = deque()
+        work = 0.0
+        for number, (own, job) in enumerate(jobs, 1):
+            queue.append(job)
+            work += own
+            if work >= 2 * LONGEST * len(self._workers) or number == len(jobs):
+                threads = min(len(queue), 1 + int(work / _LEAST_SHARE))
+                self._team.run(_work_off, self._workers[:threads], queue)
+                yield work
+                work = 0.0
 
 
-class _Round:
-    """Threads take tasks in turn, and sleep when they need one that another thread still has."""
-
-    def __init__(
-        self, numbers: Numbers, begin: list[int], tasks: list[int], done: np.ndarray
-    ) -> None:
-        self._numbers, self._begin, self._tasks, self._done = numbers, begin, tasks[::-1], done
-        self._changed = threading.Condition()
-        self._has_failed = False
-
-    def work(self, cursor: Cursor) -> None:
+def _work_off(worker: Worker, queue: deque[Callable[[Worker], None]]) -> None:
+    while True:
         try:
-            while (task := self._take()) >= 0:
-                self._compute(task, cursor)
-        except BaseException:
-            with self._changed:
-                self._has_failed = True
-                self._changed.notify_all()
-            raise
-
-    def _take(self) -> int:
-        with self._changed:
-            return self._tasks.pop() if self._tasks and not self._has_failed else -1
-
-    def _compute(self, task: int, cursor: Cursor) -> None:
-        begin, end = self._begin[task : task + 2]
-        cursor.panel, cursor.update = begin, -1
-        # A copy made under the GIL, so that what it calls done is also visible to this thread.
-        while (needed := compute_panels(self._numbers, cursor, begin, end, self._done.copy())) >= 0:
-            with self._changed:
-                while not self._done[needed]:
-                    if self._has_failed:
-                        return
-                    self._changed.wait()
-        with self._changed:
-            self._done[task] = 1
-            self._changed.notify_all()
-
-
-def _new_cursor(size: int) -> Cursor:
-    place, local = np.empty((2, size), np.int32)
-    scaled, product = np.empty(WIDEST * WIDEST), np.zeros(PRODUCT_SIZE)
-    return Cursor(place=place, local=local, scaled=scaled, product=product)
-
-
-@kernel
-def _place_terms(panels: Panels, terms: Terms, place: Ints) -> None:
-    for panel in range(panels.count):
-        first, height = panels.first[panel], panels.height[panel]
-        for at in range(height):
-            place[panels.rows[panels.row_start[panel] + at]] = at
-        for column in range(first, panels.first[panel + 1]):
-            for at in range(terms.start[column], terms.start[column + 1]):
-                terms.place[at] = (column - first) * height + place[terms.place[at]]
-
-
-@kernel
-def _cut_tasks(owner: Struct, panels: Panels, grain: float, task_of: Ints) -> None:
-    """Runs of panels with about `grain` work, which never split a subtree that has less."""
-    subtree, count = floats(owner, panels.count), panels.count
-    for panel in range(count):
-        subtree[panel] += panels.work[panel]
-        width, task_of[panel] = panels.first[panel + 1] - panels.first[panel], -1
-        if panels.height[panel] > width:
-            task_of[panel] = panels.home[panels.rows[panels.row_start[panel] + width]]
-            subtree[task_of[panel]] += subtree[panel]
-    task, work, was_above = 0, 0.0, False
-    may_cut = True
-    for panel in range(count):
-        is_above, parent = subtree[panel] > grain, task_of[panel]
-        least = grain / 8 if is_above != was_above else grain
-        if may_cut and work > 0.0 and work + is_above * panels.work[panel] >= least:
-            task, work = task + 1, 0.0
-        task_of[panel] = task
-        work += panels.work[panel]
-        may_cut, was_above = parent < 0 or subtree[parent] > grain, is_above
+            job = queue.popleft()
+        except IndexError:
+            return
+        job(worker)

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from blocklp._cholesky import costs
-from blocklp._cholesky.panels import Panels
-from blocklp._cholesky.tree import Tree, inverse
+from blocklp._cholesky.panels import Panels, is_blocked
+from blocklp._cholesky.tree import Tree, add_descendants, inverse
 from blocklp._jit import Floats, Ints, Longs, Struct, inline, ints, kernel
 
 PART_WORK = 1e5  # of a solve; a larger part leaves the cache, and a smaller one has more copies
@@ -22,6 +22,7 @@ MOST_PARTS = 10_000
 PASSES_PER_COLUMN = 40  # the work around a solve
 # The largest subtree, as a share of the tree. Smaller ones share out better, but lengthen the top.
 GRAINS, LONGER_TOP = (1 / 6, 1 / 24, 1 / 100, 1 / 400), 0.02
+_LEVELS = 24  # above the leaves, up to which supernodes are sorted
 
 
 class Parts(Struct):
@@ -34,18 +35,23 @@ class Parts(Struct):
 
 
 def split(tree: Tree) -> tuple[Tree, Ints]:
-    """The tree with its parts one after another, and each part's first column."""
+    """The tree with its parts one after another, and each part's first column.
+
+    Within a part, like supernodes follow one another, so that a solve's loops are predictable.
+    """
     width = np.diff(tree.first)
     work = width * (costs.SOLVE_PER_STORED * (width + tree.below) + PASSES_PER_COLUMN)
     total, subtree = work.sum(), work.copy()
-    if total < 4 * PART_WORK:
-        return tree, tree.first[[0, -1]]
-    _add_descendants(tree.parent, subtree)
-    tops = np.array([work[subtree > share * total].sum() for share in GRAINS])
-    grain = total * GRAINS[np.flatnonzero(tops <= tops[0] + LONGER_TOP * total)[-1]]
-    part = np.empty(len(width), np.int32)
-    count = _group(tree.parent, subtree, grain, max(PART_WORK, total / MOST_PARTS), part)
-    order = np.argsort(part.astype(np.uint16), kind="stable").astype(np.int32)
+    part, count = np.zeros(len(width), np.int32), 1
+    if total >= 4 * PART_WORK:
+        add_descendants(tree.parent, subtree)
+        tops = np.array([work[subtree > share * total].sum() for share in GRAINS])
+        grain = total * GRAINS[np.flatnonzero(tops <= tops[0] + LONGER_TOP * total)[-1]]
+        count = _group(tree.parent, subtree, grain, max(PART_WORK, total / MOST_PARTS), part)
+    shape = np.zeros(len(width), np.int32)
+    _find_shapes(tree.parent, width, tree.below, shape)
+    order = np.argsort(shape.astype(np.uint16), kind="stable").astype(np.int32)
+    order = order[np.argsort(part[order].astype(np.uint16), kind="stable")]
     first = np.append(0, np.cumsum(width[order])).astype(np.int32)
     columns = np.repeat(tree.first[order] - first[:-1], width[order]) + np.arange(first[-1])
     parent = np.append(inverse(order), np.int32(-1))[tree.parent[order]]
@@ -57,7 +63,7 @@ def with_copies(panels: Panels, first_column: Ints) -> Parts:
     parts = Parts(count=len(first_column) - 1, first_column=first_column)
     parts.first_panel = np.searchsorted(panels.first, first_column).astype(np.int32)
     parts.first_slot = first_column.copy()
-    ends = np.append(panels.row_start, len(panels.rows))[parts.first_panel]
+    ends = panels.row_start[parts.first_panel]
     parts.original = np.empty(np.count_nonzero(panels.rows >= first_column[-2]), np.int32)
     parts.original = parts.original[: _list_copies(Struct(), parts, panels.rows, ends)].copy()
     parts.rows = panels.rows if parts.count == 1 else as_slots(parts, panels.rows, ends)
@@ -105,10 +111,17 @@ def refresh_copies(parts: Parts, x: Floats) -> None:
 
 
 @kernel
-def _add_descendants(parent: Ints, work: Floats) -> None:
-    for node in range(len(parent)):
-        if parent[node] >= 0:
-            work[parent[node]] += work[node]
+def _find_shapes(tree_parent: Ints, width: Ints, below: Ints, key: Ints) -> None:
+    """Keys that put children before parents, and small supernodes of one shape side by side."""
+    for node in range(len(key)):
+        level, above = key[node], tree_parent[node]
+        if is_blocked(width[node], width[node] + below[node]):
+            level = _LEVELS
+        if above >= 0:
+            key[above] = max(key[above], min(level + 1, _LEVELS))
+        key[node] = 1024 * level + (level < _LEVELS) * (
+            64 * min(width[node], 15) + min(below[node], 63)
+        )
 
 
 @kernel

@@ -40,6 +40,13 @@ def inverse(order: Ints) -> Ints:
     return place
 
 
+@kernel
+def add_descendants(parent: Ints, work: Floats) -> None:
+    for node in range(len(parent)):
+        if parent[node] >= 0:
+            work[parent[node]] += work[node]
+
+
 def supernodal_tree(graph: Matrix, order: Ints) -> Tree:
     """The tree of an order with the same fill as `order`."""
     size = len(order)
@@ -70,8 +77,7 @@ def _work(width: Floats, below: Floats) -> tuple[float, float, float]:
     """The flops and the work of a factorisation, and the work of a solve."""
     stored, rows = (width * (below + (width + 1) / 2)).sum(), (width + below).sum()
     flops = (width * (below * (below + width) + width * width / 3)).sum()
-    factor = costs.PER_FLOP * flops + costs.PER_SCATTERED * (below * below).sum() / 2
-    factor += costs.PER_ROW * rows + costs.PER_STORED * stored
+    factor = costs.front_work(width, below).sum()
     solve = costs.SOLVE_PER_STORED * stored + costs.SOLVE_PER_ROW * rows
     return flops, factor, solve + costs.SOLVE_PER_SUPERNODE * len(width)
 

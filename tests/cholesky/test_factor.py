@@ -3,14 +3,15 @@ import math
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from threadpoolctl import threadpool_info, threadpool_limits
 
+from blocklp._cholesky import assembly as assembly_module
 from blocklp._cholesky import factor as factor_module
+from blocklp._cholesky import tasks as tasks_module
 from blocklp._cholesky import parts as parts_module
 from blocklp._cholesky.factor import Factor
-from blocklp._cholesky.numeric import Terms
+from blocklp._cholesky.assembly import Terms, assembly_tree, column_ranks
 from blocklp._cholesky.ordering import QUICK, THOROUGH, by_dissection, by_minimum_degree
-from blocklp._cholesky.panels import lay_out, layout_bytes
+from blocklp._cholesky.panels import lay_out, factor_bytes
 from blocklp._cholesky.solves import backward, forward, through_top
 from blocklp._cholesky.tree import inverse, supernodal_tree
 from blocklp._sparse import as_matrix
@@ -46,15 +47,17 @@ def factored(matrix, tree, threads=1):
     """The factor of a sparse matrix, with the slot of each of its rows."""
     tree, first_column = parts_module.split(tree)
     ordered = sp.csc_array(matrix)[tree.order][:, tree.order]
-    lower = sp.tril(ordered, format="csc")
+    panels, team = lay_out(graph_of(matrix), tree), Team(threads)
+    assembly = assembly_tree(panels, tree.parent)
+    lower = sp.tril(ordered, format="csc")[:, inverse(column_ranks(assembly))]
     terms = Terms(start=lower.indptr.astype(np.int64), coefficient=lower.data / 2)
     terms.place, terms.source = lower.indices.astype(np.int32), np.ones(lower.nnz, np.int32)
-    panels, team = lay_out(graph_of(matrix), tree), Team(threads)
     parts = parts_module.with_copies(panels, first_column)
-    factor = Factor(panels, parts, terms, np.array([0.0, 2.0]), team)
+    factor = Factor(panels, parts, assembly, terms, np.array([0.0, 2.0]), team)
     factor.slots = parts_module.own_slots(parts)[inverse(tree.order)]
     factor.shift[:] = 1e-300 * np.sign(ordered.diagonal())
-    assert sum(factor.compute()) > 0
+    factor.yields = list(factor.compute())
+    assert sum(factor.yields) > 0
     team.close()
     return factor
 
@@ -63,12 +66,11 @@ def solution(factor, rhs):
     numbers = factor.numbers
     x, branches = np.zeros(numbers.parts.first_slot[-1]), range(numbers.parts.count - 1)
     x[factor.slots] = rhs
-    with factor.one_blas_thread():
-        for part in branches:
-            forward(numbers, part, x)
-        through_top(numbers, x)
-        for part in branches:
-            backward(numbers, part, x)
+    for part in branches:
+        forward(numbers, part, x)
+    through_top(numbers, x)
+    for part in branches:
+        backward(numbers, part, x)
     return x[factor.slots]
 
 
@@ -110,8 +112,10 @@ def test_hierarchies_against_dense_algebra(seed, monkeypatch):
 
 @pytest.mark.parametrize("shape, density", [((700, 500), 0.012), ((900, 60), 0.6), ((300, 280), 1)])
 def test_large_fronts_are_the_same_on_any_threads(shape, density, monkeypatch):
-    monkeypatch.setattr(factor_module, "_SMALLEST_TASK", 1e4)
-    monkeypatch.setattr(factor_module, "_ROUND", 1e6)
+    monkeypatch.setattr(assembly_module, "_SMALLEST_RUN", 1e4)
+    monkeypatch.setattr(factor_module, "_LEAST_SHARE", 1e4)
+    for module in factor_module, tasks_module:
+        monkeypatch.setattr(module, "LONGEST", 5e5)
     rng = np.random.default_rng(0)
     matrix = quasi_definite(
         rng, sp.csr_array(rng.normal(size=shape) * (rng.random(shape) < density))
@@ -121,7 +125,8 @@ def test_large_fronts_are_the_same_on_any_threads(shape, density, monkeypatch):
     first, *others = (solution(factor, rhs) for factor in factors)
     assert matrix @ first == pytest.approx(rhs, abs=1e-8)
     assert all(np.array_equal(first, other) for other in others)
-    assert factors[0].numbers.values.nbytes <= layout_bytes(tree)
+    assert factors[0].yields == factors[1].yields == factors[2].yields
+    assert factors[0].numbers.values.nbytes <= factor_bytes(tree)
 
 
 @pytest.mark.parametrize("order", [ORDERS[0], ORDERS[1], ORDERS[3]])
@@ -144,15 +149,17 @@ def test_a_dense_row_goes_last_and_costs_little():
     assert tree.order[-1] == 0 and tree.flops < 100 * size
 
 
-def test_tasks_sum_partial_updates_for_long_columns(monkeypatch):
-    monkeypatch.setattr(factor_module, "_SMALLEST_TASK", 1e3)
+def test_runs_of_small_children_are_summed_apart(monkeypatch):
+    monkeypatch.setattr(assembly_module, "_SMALLEST_RUN", 1e3)
+    monkeypatch.setattr(factor_module, "_LEAST_SHARE", 1e3)
     rng, size = np.random.default_rng(0), 6000
-    chain = sp.eye_array(size) - sp.eye_array(size, k=1)
+    chain = sp.kron(sp.eye_array(size // 4), np.ones((4, 2)))
     long_columns = rng.normal(size=(size, 5)) * (rng.random((size, 5)) < 0.5)
     matrix = quasi_definite(rng, sp.hstack([chain, long_columns]))
     tree, rhs = ORDERS[0](graph_of(matrix)), rng.normal(size=matrix.shape[0])
     one, three = (factored(matrix, tree, threads) for threads in (1, 3))
-    assert len(one.numbers.partials.by_task) > 10
+    assert np.count_nonzero(one.numbers.tree.width == 0) > 10
+    assert three.numbers.tasks.is_root.sum() > 10
     assert matrix @ solution(one, rhs) == pytest.approx(rhs, abs=1e-8)
     assert np.array_equal(solution(one, rhs), solution(three, rhs))
 
@@ -163,16 +170,3 @@ def test_a_singular_matrix_still_solves_what_is_consistent():
     matrix = sp.csr_array(thin @ thin.T)
     tree, rhs = ORDERS[0](graph_of(matrix)), matrix @ rng.normal(size=60)
     assert matrix @ solution(factored(matrix, tree), rhs) == pytest.approx(rhs, abs=1e-6)
-
-
-def test_blas_is_as_it_was_at_every_yield():
-    def counts():
-        return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
-
-    tree = ORDERS[0](graph_of(grid(60)))
-    factor = factored(grid(60), tree, threads=2)
-    with threadpool_limits(2, user_api="blas"):
-        before = counts()
-        assert all(counts() == before for _ in factor.compute())
-        solution(factor, np.ones(3600))
-        assert counts() == before

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from blocklp._cholesky.numeric import Terms
+from blocklp._cholesky.assembly import Terms
 from blocklp._cholesky.parts import Parts, as_slots, own_slots
 from blocklp._jit import Ints, kernel
 from blocklp._sparse import Matrix, as_matrix
@@ -29,7 +29,7 @@ class Layout:
     row_slot: Ints
 
 
-def laid_out(form: Standard, analysis: Analysis, place: Ints, parts: Parts) -> Layout:
+def laid_out(form: Standard, analysis: Analysis, place: Ints, rank: Ints, parts: Parts) -> Layout:
     """`place` is the column of the factor for each row, and then for each kept column."""
     rows, count = form.matrix.shape
     node, entries = np.full(count, -1, np.int32), place[form.matrix.indices]
@@ -39,7 +39,7 @@ def laid_out(form: Standard, analysis: Analysis, place: Ints, parts: Parts) -> L
     state = State(parts=parts)
     variables, pairs = _sort_variables(state, form, matrix, node, part_of)
     matrix, node, slot = matrix[:, variables], node[variables], own_slots(parts)
-    terms = reduced_terms(as_matrix(matrix), node, analysis.terms)
+    terms = reduced_terms(as_matrix(matrix), node, rank, analysis.terms)
     state.kept = np.flatnonzero(node >= 0).astype(np.int32)
     state.kept_slot = slot[node[state.kept]]
     state.first_kept = np.searchsorted(state.kept, state.first_variable).astype(np.int32)

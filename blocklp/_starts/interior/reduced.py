@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocklp._cholesky.numeric import Terms
+from blocklp._cholesky.assembly import Terms
 from blocklp._jit import Ints, Struct, ints, kernel
 from blocklp._sparse import Matrix
 
@@ -35,13 +35,13 @@ def term_count(columns: Matrix, kept: Ints) -> int:
     return int(count.sum())
 
 
-def reduced_terms(columns: Matrix, node_of: Ints, count: int) -> Terms:
+def reduced_terms(columns: Matrix, node_of: Ints, rank: Ints, count: int) -> Terms:
     """`columns` has nodes for rows. A kept column's entries take the weight after the last."""
     terms = Terms(start=np.zeros(columns.width + 1, np.int64), coefficient=np.empty(count))
     terms.place, terms.source = np.empty((2, count), np.int32)
-    _list_terms(columns, node_of, terms, False)
+    _list_terms(columns, node_of, rank, terms, False)
     np.cumsum(terms.start, out=terms.start)
-    _list_terms(columns, node_of, terms, True)
+    _list_terms(columns, node_of, rank, terms, True)
     return terms
 
 
@@ -70,7 +70,7 @@ def _link(
 
 
 @kernel
-def _list_terms(columns: Matrix, node_of: Ints, terms: Terms, is_counted: bool) -> None:
+def _list_terms(columns: Matrix, node_of: Ints, rank: Ints, terms: Terms, is_counted: bool) -> None:
     """Count each node's terms; or, given where their lists end, fill them."""
     for j in range(columns.line_count):
         begin, own = columns.start[j], node_of[j]
@@ -78,7 +78,7 @@ def _list_terms(columns: Matrix, node_of: Ints, terms: Terms, is_counted: bool) 
             other = begin if own < 0 else at
             while other <= at:
                 one, two = columns.index[at], columns.index[other] if own < 0 else own
-                column = min(one, two)
+                column = rank[min(one, two)]
                 terms.start[column] += 1 - 2 * is_counted
                 if is_counted:
                     place, factor = terms.start[column], columns.value[other] if own < 0 else 1.0

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blocklp._cholesky.assembly import assembly_tree, column_ranks
 from blocklp._cholesky.factor import Factor
-from blocklp._cholesky.panels import lay_out, layout_bytes
+from blocklp._cholesky.panels import lay_out, factor_bytes
 from blocklp._cholesky.parts import first_copy, split, with_copies
 from blocklp._cholesky.solves import through_top
 from blocklp._cholesky.tree import inverse
@@ -37,7 +38,7 @@ def system_bytes(form: Standard, analysis: Analysis) -> int:
     """The factor, its terms, the sorted form, the iterates, and the scratch of setting up."""
     variables, pairs = len(form.cost), len(form.lower) + len(form.upper)
     vectors = 14 * variables + 17 * pairs + 20 * analysis.graph.line_count
-    return layout_bytes(analysis.tree) + 16 * analysis.terms + 20 * form.matrix.nnz + 8 * vectors
+    return factor_bytes(analysis.tree) + 16 * analysis.terms + 20 * form.matrix.nnz + 8 * vectors
 
 
 class System:
@@ -46,10 +47,11 @@ class System:
         panels = lay_out(analysis.graph, tree)
         parts = with_copies(panels, first_column)
         checkpoint_after_pass(form.matrix.nnz)
-        self.layout = laid_out(form, analysis, inverse(tree.order), parts)
+        assembly = assembly_tree(panels, tree.parent)
+        self.layout = laid_out(form, analysis, inverse(tree.order), column_ranks(assembly), parts)
         checkpoint_after_pass(form.matrix.nnz)
         state = self.state = self.layout.state
-        self._factor = Factor(panels, parts, self.layout.terms, state.theta, team)
+        self._factor = Factor(panels, parts, assembly, self.layout.terms, state.theta, team)
         self._shift, self._nodes, self._top = self._factor.shift, state.nodes, parts.count - 1
         stored = np.diff(panels.value_start[parts.first_panel])
         self._team, self._shares = team, _shared_out(state, stored, team.size)
@@ -101,10 +103,9 @@ class System:
     def find_correction(self, point: Point, step: Step, aim: Aim) -> None:
         """Answer the aim, and what `step` leaves unmet."""
         arguments = self._shares, self.state, self._factor.numbers, point, step, aim
-        with self._factor.one_blas_thread():
-            self._team.run(newton.towards_top, *arguments)
-            through_top(self._factor.numbers, self._nodes)
-            self._team.run(newton.back_from_top, *arguments)
+        self._team.run(newton.towards_top, *arguments)
+        through_top(self._factor.numbers, self._nodes)
+        self._team.run(newton.back_from_top, *arguments)
         self.solves += 1
 
     def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
