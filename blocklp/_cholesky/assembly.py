@@ -1,7 +1,7 @@
 """The assembly tree: the order in which fronts are made, and where each one's update goes.
 
 Its nodes are the supernodes, a root above them all, and partial sums. Where a front has many small
-children, such as scenarios, runs of them add into a copy of it, so that threads can take a run each.
+children, such as scenarios, runs of them add into a copy of it, so that each thread can take a run.
 The tree depends on the matrix alone, and so no sum depends on the number of threads.
 """
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from blocklp._jit import Floats, inline
 
-PER_FLOP = 0.028  # in BLAS
-PER_SCATTERED = 0.7  # entry of an update, added to its target
-PER_ROW = 10.0  # of a supernode
-PER_STORED = 4.0  # entry
-SOLVE_PER_STORED, SOLVE_PER_ROW, SOLVE_PER_SUPERNODE = 1.2, 1.0, 8.0
+PER_FLOP = 0.015
+PER_SCATTERED = 0.6  # entry of an update, added to its parent's front
+PER_ROW = 12.0  # of a supernode
+PER_STORED = 1.5  # entry
+SOLVE_PER_STORED, SOLVE_PER_ROW, SOLVE_PER_SUPERNODE = 0.9, 0.7, 5.0
 SOLVES = 4  # for each factorisation, as the choice of supernodes and of an order assumes
 PER_ZERO = PER_STORED + SOLVES * SOLVE_PER_STORED
 

@@ -112,13 +112,9 @@ class Factor:
         work: float,
         power: int,
     ) -> list[Job]:
-        """Equal shares of the blocks under a slice. The first n cost in proportion to n ** power."""
-        count = (
-            max(
-                min(_SHARES * len(self._workers), int(work / _LEAST_SHARE * 4)), int(work / LONGEST)
-            )
-            + 1
-        )
+        """Equal shares of the blocks under a slice. The first n cost as n ** power."""
+        count = min(_SHARES * len(self._workers), int(_SHARES * work / _LEAST_SHARE))
+        count = max(count, int(work / LONGEST) + 1)
         pairs = (front.blocks - end + 1) // 2 * np.linspace(0.0, 1.0, count + 1) ** (1 / power)
         edges = np.minimum(end + 2 * pairs.round().astype(int), front.blocks).tolist()
 

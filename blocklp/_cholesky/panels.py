@@ -15,6 +15,7 @@ from blocklp._sparse import Matrix
 
 STRIP = 4
 _LEAST_BLOCKED = 128  # entries; a smaller panel would be padded by too much
+_TALLEST = 65_000  # places in a taller front would overflow, so it counts as fitting nowhere
 
 
 class Panels(Struct):
@@ -44,7 +45,8 @@ def factor_bytes(tree: Tree) -> int:
     width, below = np.diff(tree.first).astype(float), tree.below
     padding = 8 * (width * (width + below) >= _LEAST_BLOCKED)
     values = (width * (below + width / 2 + 2 * padding)).sum()
-    fronts = 2 * (width + below + 16).max(initial=0) ** 2
+    tallest = (width + below + 16).max(initial=0)
+    fronts = 1.25 * tallest**2 if tallest < _TALLEST else 2.0**58
     return int(8 * (values + fronts) + (12 * (width + below) + 100).sum())
 
 

@@ -1,4 +1,4 @@
-"""Which columns share a supernode. Stored zeros buy fewer, larger updates, which BLAS does better.
+"""Which columns share a supernode. Stored zeros buy fewer, larger updates, which run faster.
 
 Columns are in postorder. A group of them is named by its last column, its `top`.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from blocklp._cholesky.costs import PER_FLOP, PER_SCATTERED, PER_ZERO, per_supernode
 from blocklp._jit import Ints, Longs, Struct, highest_bit, inline, kernel
 
-_WIDEST_SIBLINGS = 48  # wider groups run BLAS little faster, and store more zeros
+_WIDEST_SIBLINGS = 48  # wider groups run little faster, and store more zeros
 _SHARED = 0.25  # of the cost of a taller group of siblings falls on the one that makes it so
 
 

@@ -96,19 +96,26 @@ def _first(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", ir.VectorType(WORD, 8)([*range(8)]), _repeated(builder, count))
 
 
-def _masked_place(context: Any, builder: Any, span: Any, at: Any, count: Any) -> Any:
-    used = builder.select(builder.icmp_signed("<", count, WORD(8)), count, WORD(8))
-    return _place(context, builder, span, at, used)
-
-
 def _load_first(context: Any, builder: Any, span: Any, at: Any, count: Any) -> Any:
-    place, mask = _masked_place(context, builder, span, at, count), _first(builder, count)
-    return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, place, _INDEX(8), mask, _ZEROS)
+    result = cgutils.alloca_once(builder, _VECTOR)
+    with builder.if_else(builder.icmp_signed(">=", count, WORD(8)), likely=True) as (whole, part):
+        with whole:
+            builder.store(_load(context, builder, span, at), result)
+        with part:
+            masked = _place(context, builder, span, at, count), _INDEX(8), _first(builder, count)
+            builder.store(
+                _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *masked, _ZEROS), result
+            )
+    return builder.load(result)
 
 
 def _store_first(context: Any, builder: Any, span: Any, at: Any, count: Any, lanes: Any) -> None:
-    place, mask = _masked_place(context, builder, span, at, count), _first(builder, count)
-    _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), lanes, place, _INDEX(8), mask)
+    with builder.if_else(builder.icmp_signed(">=", count, WORD(8)), likely=True) as (whole, part):
+        with whole:
+            _store(context, builder, span, at, lanes)
+        with part:
+            masked = _place(context, builder, span, at, count), _INDEX(8), _first(builder, count)
+            _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), lanes, *masked)
 
 
 def _expand(context: Any, builder: Any, span: Any, at: Any, bits: Any) -> Any:

@@ -6,12 +6,12 @@ import scipy.sparse as sp
 
 from blocklp._cholesky import assembly as assembly_module
 from blocklp._cholesky import factor as factor_module
-from blocklp._cholesky import tasks as tasks_module
 from blocklp._cholesky import parts as parts_module
-from blocklp._cholesky.factor import Factor
+from blocklp._cholesky import tasks as tasks_module
 from blocklp._cholesky.assembly import Terms, assembly_tree, column_ranks
+from blocklp._cholesky.factor import Factor
 from blocklp._cholesky.ordering import QUICK, THOROUGH, by_dissection, by_minimum_degree
-from blocklp._cholesky.panels import lay_out, factor_bytes
+from blocklp._cholesky.panels import factor_bytes, lay_out
 from blocklp._cholesky.solves import backward, forward, through_top
 from blocklp._cholesky.tree import inverse, supernodal_tree
 from blocklp._sparse import as_matrix

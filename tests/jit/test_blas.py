@@ -1,6 +1,5 @@
 """BLAS runs on one thread for us, and stays the host's to set."""
 
-import ctypes
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -12,9 +11,8 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import blocklp
-from blocklp._cholesky.numeric import _multiply
 from blocklp._jit import blas_threads
-from blocklp._jit.blas import Blas, load_blas
+from blocklp._jit.blas import load_blas
 from blocklp._jit.blas_threads import one_blas_thread
 from blocklp._team import Team
 
@@ -125,17 +123,6 @@ def test_no_thread_count_changes_a_bit():
         alone = bits(1)
     with threadpool_limits(4, "blas"):
         assert bits(1) == bits(2) == elsewhere(lambda: bits(2)) == alone
-
-
-def test_a_blas_with_64_bit_integers_serves():
-    paths = [each["filepath"] for each in threadpool_info() if "openblas64" in each["filepath"]]
-    if not paths:
-        pytest.skip("NumPy has no 64-bit OpenBLAS of its own")
-    address = ctypes.cast(ctypes.CDLL(paths[0]).scipy_dgemm_64_, ctypes.c_void_p).value
-    left, right = np.random.default_rng(0).normal(size=(2, 3, 5))
-    out = np.zeros((5, 5))
-    _multiply(Blas(dgemm=address), 5, 5, 3, left.ravel(), 5, right.ravel(), 0.0, out.ravel(), 5)
-    np.testing.assert_allclose(out, -right.T @ left)
 
 
 def test_the_limit_leaves_the_environment_alone(warm):

@@ -8,6 +8,7 @@ bound gains weight, and is kept further from it; and all weight fades.
 from __future__ import annotations
 
 from blocklp._jit import Struct, kernel
+from blocklp._jit.lanes import load_first, repeat, total
 from blocklp._starts.interior.state import Point, State, Step
 
 OPTIMUM, CENTRE, OUTLIERS, NOTHING = range(4)
@@ -47,7 +48,7 @@ def reweigh(state: State, part: int, point: Point, step: Step) -> float:
     for pair in range(begin, end):
         overshoot = min(max(abs(step.s[pair] / point.s[pair] + 0.5) - 0.5, 0.0), _OVERSHOOT)
         weight[pair] = 1.0 + _KEPT * (weight[pair] - 1.0) + _GAIN / _OVERSHOOT * overshoot
-    total = 0.0
-    for pair in range(begin, end):
-        total += weight[pair]
-    return total
+    sums = repeat(0.0)
+    for at in range(begin, end, 8):
+        sums += load_first(weight, at, end - at)
+    return total(sums)

@@ -21,7 +21,7 @@ from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
 
 # Work, in nanoseconds, of the passes around a solve, and of setting up.
-_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 3, 12, 60_000
+_PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 2, 8, 60_000
 _FORM_PER_ENTRY, _FORM_PER_VARIABLE = 40, 150
 _SETUP_SOLVES, _PER_SETUP = 8, 1_000_000
 # A warm start is given up for a cold one if its first steps are this short on average, not counting

@@ -12,6 +12,7 @@ from blocklp._cholesky.parts import Parts, as_slots, own_slots
 from blocklp._jit import Ints, kernel
 from blocklp._sparse import Matrix, as_matrix
 from blocklp._starts.interior.analysis import Analysis
+from blocklp._starts.interior.columns import Columns
 from blocklp._starts.interior.reduced import reduced_terms
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import TALLIES, State
@@ -92,10 +93,15 @@ def _cut_stretches(state: State, kept: csc_array, node: Ints, part_of: np.ndarra
 
 def _keep_short_columns(state: State, matrix: csc_array, is_short: np.ndarray) -> None:
     length = np.diff(matrix.indptr)
-    stays, start = np.repeat(is_short, length), np.append(0, np.cumsum(length * is_short))
-    state.matrix = Matrix(line_count=len(length), start=start.astype(np.int32))
-    state.matrix.index = as_slots(state.parts, matrix.indices[stays], start[state.first_variable])
-    state.matrix.value = matrix.data[stays]
+    stays, length = np.repeat(is_short, length), length * is_short
+    start = np.append(0, np.cumsum(length)).astype(np.int32)
+    is_first = np.append(np.diff(length, prepend=-1) != 0, True)
+    is_first[state.first_variable] = True
+    firsts = np.flatnonzero(is_first).astype(np.int32)
+    columns = state.columns = Columns(value=matrix.data[stays], first_variable=firsts)
+    columns.index = as_slots(state.parts, matrix.indices[stays], start[state.first_variable])
+    columns.first_run = np.searchsorted(firsts, state.first_variable).astype(np.int32)
+    columns.first_entry, columns.length = start[firsts], length[firsts[:-1]].astype(np.int32)
 
 
 def _allocate(state: State) -> None:

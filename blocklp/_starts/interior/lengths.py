@@ -3,6 +3,16 @@
 from __future__ import annotations
 
 from blocklp._jit import Floats, inline, kernel
+from blocklp._jit.lanes import (
+    any_negative,
+    greater,
+    lane,
+    lesser,
+    load_first,
+    repeat,
+    store_first,
+    total,
+)
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 NO_LIMIT = 2.0  # a step that could be this long is not held back by any pair
@@ -10,12 +20,18 @@ SHARES = 5  # of a correction that are tried, from none to all
 # A part's tallies. Those of `try_shares` are the primal and then the dual length for each share.
 _PRIMAL, _DUAL, _PRIMAL_BLOCKER, _DUAL_BLOCKER, _BY_PRIMAL, _BY_DUAL, _BY_BOTH = range(7)
 WEIGHT = 2 * SHARES
+_TINY = 1e-300  # stands for s in the lanes past the end
 
 
 @inline
-def _move(change: Floats, bounded: int, pair: int) -> float:
-    """The correction of a slack, in a part's own numbers."""
-    return change[pair] if pair < bounded else -change[pair - bounded]
+def side_of(state: State, part: int, is_upper: bool) -> tuple[int, int, float]:
+    """A part's pairs for one kind of bound, and the sign with which they follow its variables."""
+    middle = state.first_pair[part] + state.bounded[part]
+    return (
+        (middle, state.first_pair[part + 1], -1.0)
+        if is_upper
+        else (state.first_pair[part], middle, 1.0)
+    )
 
 
 @kernel
@@ -23,23 +39,35 @@ def add_to_pairs(
     state: State, part: int, point: Point, step: Step, primal_share: float, dual_share: float
 ) -> None:
     """Add shares of the correction to the direction's pairs, and measure what results."""
-    first, bounded = state.first_pair[part], state.bounded[part]
     change, primal, dual = state.change[state.first_variable[part] :], NO_LIMIT, NO_LIMIT
-    by_primal = by_dual = by_both = 0.0
+    by_primal = by_dual = by_both = repeat(0.0)
     primal_blocker = dual_blocker = 0
-    for pair in range(first, state.first_pair[part + 1]):
-        s, z, move = point.s[pair], point.z[pair], _move(change, bounded, pair - first)
-        ds = step.s[pair] = step.s[pair] + primal_share * move
-        dz = step.z[pair] = step.z[pair] + dual_share * (state.push[pair] - z / s * move)
-        by_primal, by_dual, by_both = by_primal + ds * z, by_dual + s * dz, by_both + ds * dz
-        if s + primal * ds < 0.0:
-            primal, primal_blocker = -s / ds, pair
-        if z + dual * dz < 0.0:
-            dual, dual_blocker = -z / dz, pair
+    for side in range(2):
+        begin, end, sign = side_of(state, part, side == 1)
+        for at in range(begin, end, 8):
+            count = end - at
+            s, z = load_first(point.s, at, count), load_first(point.z, at, count)
+            move = repeat(sign) * load_first(change, at - begin, count)
+            more_z = load_first(state.push, at, count) - z / greater(s, repeat(_TINY)) * move
+            ds = load_first(step.s, at, count) + repeat(primal_share) * move
+            dz = load_first(step.z, at, count) + repeat(dual_share) * more_z
+            store_first(step.s, at, count, ds)
+            store_first(step.z, at, count, dz)
+            by_primal, by_dual, by_both = by_primal + ds * z, by_dual + s * dz, by_both + ds * dz
+            if any_negative(lesser(s + repeat(primal) * ds, z + repeat(dual) * dz)):
+                for pair in range(at, min(at + 8, end)):
+                    if point.s[pair] + primal * step.s[pair] < 0.0:
+                        primal, primal_blocker = -point.s[pair] / step.s[pair], pair
+                    if point.z[pair] + dual * step.z[pair] < 0.0:
+                        dual, dual_blocker = -point.z[pair] / step.z[pair], pair
     tally = state.tallies[part * TALLIES :]
     tally[_PRIMAL], tally[_PRIMAL_BLOCKER] = primal, primal_blocker
     tally[_DUAL], tally[_DUAL_BLOCKER] = dual, dual_blocker
-    tally[_BY_PRIMAL], tally[_BY_DUAL], tally[_BY_BOTH] = by_primal, by_dual, by_both
+    tally[_BY_PRIMAL], tally[_BY_DUAL], tally[_BY_BOTH] = (
+        total(by_primal),
+        total(by_dual),
+        total(by_both),
+    )
 
 
 @kernel
@@ -61,26 +89,25 @@ def sum_up_direction(state: State, step: Step) -> None:
 @kernel
 def try_shares(state: State, part: int, point: Point, step: Step) -> None:
     """Find the lengths that each share of the correction would allow."""
-    first, bounded, tally = (
-        state.first_pair[part],
-        state.bounded[part],
-        state.tallies[part * TALLIES :],
-    )
-    change, primal, dual = (
-        state.change[state.first_variable[part] :],
-        tally[:SHARES],
-        tally[SHARES:],
-    )
+    change, tally = state.change[state.first_variable[part] :], state.tallies[part * TALLIES :]
     tally[: 2 * SHARES].fill(1.0)
-    longest_primal = longest_dual = 1.0
-    for pair in range(first, state.first_pair[part + 1]):
-        s, z, ds, dz = point.s[pair], point.z[pair], step.s[pair], step.z[pair]
-        more_s = _move(change, bounded, pair - first)
-        more_z = state.push[pair] - z / s * more_s
-        if s + longest_primal * min(ds, ds + more_s) < 0.0:
-            longest_primal = _shorten(primal, s, ds, more_s)
-        if z + longest_dual * min(dz, dz + more_z) < 0.0:
-            longest_dual = _shorten(dual, z, dz, more_z)
+    primal = dual = 1.0  # the longest of any share
+    for side in range(2):
+        begin, end, sign = side_of(state, part, side == 1)
+        for at in range(begin, end, 8):
+            count = end - at
+            s, z = load_first(point.s, at, count), load_first(point.z, at, count)
+            ds, dz = load_first(step.s, at, count), load_first(step.z, at, count)
+            more_s = repeat(sign) * load_first(change, at - begin, count)
+            more_z = load_first(state.push, at, count) - z / greater(s, repeat(_TINY)) * more_s
+            least_s = s + repeat(primal) * lesser(ds, ds + more_s)
+            least_z = z + repeat(dual) * lesser(dz, dz + more_z)
+            if any_negative(lesser(least_s, least_z)):
+                for k in range(8):
+                    if lane(least_s, k) < 0.0:
+                        primal = _shorten(tally[:SHARES], lane(s, k), lane(ds, k), lane(more_s, k))
+                    if lane(least_z, k) < 0.0:
+                        dual = _shorten(tally[SHARES:], lane(z, k), lane(dz, k), lane(more_z, k))
 
 
 @kernel

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from blocklp._cholesky.parts import add_copies, first_copy
 from blocklp._jit import Floats, Ints, kernel
+from blocklp._jit.lanes import greater, largest, load_first, repeat, sizes, store_first, total
+from blocklp._starts.interior.columns import add_prices, subtract_product
+from blocklp._starts.interior.lengths import side_of
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 _ROUNDING = 1e-14  # of a far bound's slack, which says nothing about x
@@ -41,19 +44,19 @@ def finish_measuring(state: State, point: Point, dual_step: float) -> None:
     top = state.parts.count - 1
     add_copies(state.parts, state.primal_residual)
     _measure(state, top, point, dual_step)
-    total = state.tallies[top * TALLIES :]
+    sums = state.tallies[top * TALLIES :]
     for part in range(top):
         for at in range(_TOP_Y + 1):
             own = state.tallies[part * TALLIES + at]
-            total[at] = total[at] + own if at < _PRIMAL_ERROR else max(total[at], own)
-    state.primal_objective, state.dual_objective = total[_PRIMAL], total[_DUAL]
-    state.complementarity = total[_PRODUCTS]
+            sums[at] = sums[at] + own if at < _PRIMAL_ERROR else max(sums[at], own)
+    state.primal_objective, state.dual_objective = sums[_PRIMAL], sums[_DUAL]
+    state.complementarity = sums[_PRODUCTS]
     state.primal_regularisation_residual, state.dual_regularisation_residual = (
-        total[_PRIMAL_MISSED],
-        total[_DUAL_MISSED],
+        sums[_PRIMAL_MISSED],
+        sums[_DUAL_MISSED],
     )
-    state.primal_error, state.dual_error = total[_PRIMAL_ERROR], total[_DUAL_ERROR]
-    state.largest_x, state.largest_y = total[_TOP_X], total[_TOP_Y]
+    state.primal_error, state.dual_error = sums[_PRIMAL_ERROR], sums[_DUAL_ERROR]
+    state.largest_x, state.largest_y = sums[_TOP_X], sums[_TOP_Y]
 
 
 @kernel
@@ -64,17 +67,14 @@ def _add_multiple(out: Floats, base: Floats, multiple: float, step: Floats, ends
 
 @kernel
 def _find_residuals(state: State, part: int, point: Point, primal_step: float) -> None:
-    """b - A x, with -Aᵀy in its gaps. `change` gets c - Aᵀy, and `nodes` the foreseen b - A x."""
-    matrix, stretches, y, residual = state.matrix, state.stretches, point.y, state.primal_residual
+    """b - A x, with -Aᵀy in its gaps. `change` gets Aᵀy - c, and `nodes` the foreseen b - A x."""
+    stretches, y, residual = state.stretches, point.y, state.primal_residual
     for i in range(state.parts.first_slot[part], state.parts.first_slot[part + 1]):
         state.nodes[i], residual[i] = (1.0 - primal_step) * residual[i], state.rhs[i]
     for j in range(state.first_variable[part], state.first_variable[part + 1]):
-        value, reduced = point.x[j], state.cost[j]
-        for at in range(matrix.start[j], matrix.start[j + 1]):
-            i = matrix.index[at]
-            reduced -= matrix.value[at] * y[i]
-            residual[i] -= matrix.value[at] * value
-        state.change[j] = reduced
+        state.change[j] = -state.cost[j]
+    add_prices(state.columns, part, y, state.change)
+    subtract_product(state.columns, part, point.x, residual)
     for k in range(state.first_stretch[part], state.first_stretch[part + 1]):
         value, price = point.x[state.stretch_variable[k]], 0.0
         for at in range(stretches.start[k], stretches.start[k + 1]):
@@ -88,35 +88,45 @@ def _find_residuals(state: State, part: int, point: Point, primal_step: float) -
 def _measure(state: State, part: int, point: Point, dual_step: float) -> None:
     residual, tally = state.primal_residual, state.tallies[part * TALLIES :]
     for k in range(state.first_kept[part], state.first_kept[part + 1]):
-        state.change[state.kept[k]] += residual[state.kept_slot[k]]
+        state.change[state.kept[k]] -= residual[state.kept_slot[k]]
         residual[state.kept_slot[k]] = 0.0
-    dual = error = largest = missed = 0.0
-    for i in range(state.parts.first_slot[part], first_copy(state.parts, part)):
-        y = point.y[i]
-        dual += state.rhs[i] * y
-        largest, error = max(largest, abs(y)), max(error, abs(residual[i]))
-        missed += abs(y * (residual[i] - state.nodes[i]))
-    tally[_TOP_Y], tally[_PRIMAL_MISSED] = largest, missed
-    first, lower, products = state.first_variable[part], state.first_pair[part], 0.0
-    upper = lower + state.bounded[part]
-    for pair in range(lower, state.first_pair[part + 1]):
-        j, sign = (first + pair - lower, 1.0) if pair < upper else (first + pair - upper, -1.0)
-        bound, s, z = state.bound[pair], point.s[pair], point.z[pair]
-        gap = state.bound_residual[pair] = sign * point.x[j] - bound - s
-        state.change[j] -= sign * z
-        dual, products = dual + bound * z, products + s * z
-        error = max(error, abs(gap) - _ROUNDING * abs(bound))
-    tally[_DUAL], tally[_PRODUCTS], tally[_PRIMAL_ERROR] = dual, products, error
-    primal = error = largest = missed = 0.0
-    for j in range(first, state.first_variable[part + 1]):
-        value, reduced = point.x[j], state.change[j]
-        primal += state.cost[j] * value
-        missed += abs(value * (reduced - (1.0 - dual_step) * state.dual_residual[j]))
-        state.dual_residual[j] = reduced
-        error, largest = max(error, abs(reduced)), max(largest, abs(value))
-    tally[_PRIMAL], tally[_DUAL_ERROR], tally[_TOP_X], tally[_DUAL_MISSED] = (
-        primal,
-        error,
-        largest,
-        missed,
+    dual = error = most = missed = products = primal = zeros = repeat(0.0)
+    end = first_copy(state.parts, part)
+    for at in range(state.parts.first_slot[part], end, 8):
+        y, miss = load_first(point.y, at, end - at), load_first(residual, at, end - at)
+        dual += load_first(state.rhs, at, end - at) * y
+        most, error = greater(most, sizes(y)), greater(error, sizes(miss))
+        missed += sizes(y * (miss - load_first(state.nodes, at, end - at)))
+    tally[_TOP_Y], tally[_PRIMAL_MISSED] = largest(most), total(missed)
+    first = state.first_variable[part]
+    for side in range(2):
+        begin, end, sign = side_of(state, part, side == 1)
+        for at in range(begin, end, 8):
+            j, count = first + at - begin, end - at
+            s, z = load_first(point.s, at, count), load_first(point.z, at, count)
+            bound = load_first(state.bound, at, count)
+            gap = repeat(sign) * load_first(point.x, j, count) - bound - s
+            store_first(state.bound_residual, at, count, gap)
+            store_first(
+                state.change, j, count, load_first(state.change, j, count) + repeat(sign) * z
+            )
+            dual, products = dual + bound * z, products + s * z
+            error = greater(error, sizes(gap) - repeat(_ROUNDING) * sizes(bound))
+    tally[_DUAL], tally[_PRODUCTS], tally[_PRIMAL_ERROR] = (
+        total(dual),
+        total(products),
+        largest(error),
     )
+    error, most, missed, end = zeros, zeros, zeros, state.first_variable[part + 1]
+    for at in range(first, end, 8):
+        value, reduced = (
+            load_first(point.x, at, end - at),
+            zeros - load_first(state.change, at, end - at),
+        )
+        primal += load_first(state.cost, at, end - at) * value
+        foreseen = repeat(1.0 - dual_step) * load_first(state.dual_residual, at, end - at)
+        missed += sizes(value * (reduced - foreseen))
+        store_first(state.dual_residual, at, end - at, reduced)
+        error, most = greater(error, sizes(reduced)), greater(most, sizes(value))
+    tally[_PRIMAL], tally[_DUAL_ERROR] = total(primal), largest(error)
+    tally[_TOP_X], tally[_DUAL_MISSED] = largest(most), total(missed)

@@ -11,10 +11,17 @@ from __future__ import annotations
 from blocklp._cholesky.numeric import Numbers
 from blocklp._cholesky.parts import first_copy
 from blocklp._cholesky.solves import backward, forward
-from blocklp._jit import Floats, Ints, kernel
+from blocklp._jit import Floats, Ints, inline, kernel
 from blocklp._starts.interior.aims import CENTRE, OPTIMUM, OUTLIERS, Aim, reweigh, take_aim
+from blocklp._starts.interior.columns import add_prices, subtract_product
 from blocklp._starts.interior.lengths import WEIGHT, add_to_pairs, try_shares
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
+
+
+@inline
+def _is_first(aim: Aim) -> bool:
+    """Whether there is no direction yet. The dual residual is then answered too."""
+    return aim.kind != CENTRE and aim.kind != OUTLIERS
 
 
 @kernel
@@ -23,7 +30,7 @@ def towards_top(
 ) -> None:
     for part in share:
         take_aim(state, part, point, step, aim)
-        _gather_right_side(state, part, step, aim.kind != CENTRE and aim.kind != OUTLIERS)
+        _gather_right_side(state, part, step, _is_first(aim))
         if part < state.parts.count - 1:
             forward(numbers, part, state.nodes)
 
@@ -37,7 +44,7 @@ def back_from_top(
         part = share[at]
         if part < state.parts.count - 1:
             backward(numbers, part, state.nodes)
-        _spread_solution(state, part)
+        _spread_solution(state, part, _is_first(aim))
         if aim.kind == OUTLIERS:
             try_shares(state, part, point, step)
         elif aim.kind == CENTRE:
@@ -77,29 +84,41 @@ def _clear(state: State, part: int, step: Step) -> None:
 
 @kernel
 def _gather_right_side(state: State, part: int, step: Step, is_first: bool) -> None:
-    """If first, there is no direction yet, and the dual residual is answered too."""
-    matrix, nodes, copies = state.matrix, state.nodes, first_copy(state.parts, part)
+    nodes, change, copies = state.nodes, state.change, first_copy(state.parts, part)
     for i in range(state.parts.first_slot[part], copies):
         nodes[i] = state.primal_residual[i]
     nodes[copies : state.parts.first_slot[part + 1]].fill(0.0)
+    _find_forces(state, part, is_first)
+    first, end = state.first_variable[part], state.first_variable[part + 1]
+    for k in range(state.first_kept[part], state.first_kept[part + 1]):
+        nodes[state.kept_slot[k]] = -change[state.kept[k]] - (0.0 if is_first else step.unmet[k])
+    if is_first:
+        for j in range(first, end):
+            change[j] *= state.theta[j]
+    else:
+        for j in range(first, end):
+            change[j] = change[j] * state.theta[j] + step.x[j]
+        _gather_stretches(state, part, step)
+    subtract_product(state.columns, part, change, nodes)
+
+
+@kernel
+def _find_forces(state: State, part: int, is_first: bool) -> None:
+    """Into `change`. They are quicker found twice than fetched from memory."""
     first, bounded = state.first_variable[part], state.bounded[part]
     push = state.push[state.first_pair[part] : state.first_pair[part + 1]]
-    for j in range(first, state.first_variable[part + 1]):
-        force = push[j - first] if j - first < bounded else 0.0
-        if j - first + bounded < len(push):
-            force -= push[j - first + bounded]
-        if is_first:
-            force -= state.dual_residual[j]
-        state.change[j] = force
-        move = state.theta[j] * force + (0.0 if is_first else step.x[j])
-        for at in range(matrix.start[j], matrix.start[j + 1]):
-            nodes[matrix.index[at]] -= matrix.value[at] * move
-    for k in range(state.first_kept[part], state.first_kept[part + 1]):
-        nodes[state.kept_slot[k]] = -state.change[state.kept[k]] - (
-            0.0 if is_first else step.unmet[k]
-        )
-    if not is_first:
-        _gather_stretches(state, part, step)
+    force, residual = (
+        state.change[first : state.first_variable[part + 1]],
+        state.dual_residual[first:],
+    )
+    for j in range(bounded):
+        force[j] = push[j]
+    force[bounded:].fill(0.0)
+    for j in range(len(push) - bounded):
+        force[j] -= push[bounded + j]
+    if is_first:
+        for j in range(len(force)):
+            force[j] -= residual[j]
 
 
 @kernel
@@ -115,16 +134,15 @@ def _gather_stretches(state: State, part: int, step: Step) -> None:
 
 
 @kernel
-def _spread_solution(state: State, part: int) -> None:
+def _spread_solution(state: State, part: int, is_first: bool) -> None:
     """Turn the solved nodes into the correction of x, and leave them as that of y."""
-    matrix, nodes, change = state.matrix, state.nodes, state.change
+    nodes, change = state.nodes, state.change
+    _find_forces(state, part, is_first)
     for k in range(state.first_kept[part], state.first_kept[part + 1]):
         j = state.kept[k]
         state.unmet_change[k] = change[j] - nodes[state.kept_slot[k]] / state.theta[j]
+    add_prices(state.columns, part, nodes, change)
     for j in range(state.first_variable[part], state.first_variable[part + 1]):
-        force = change[j]
-        for at in range(matrix.start[j], matrix.start[j + 1]):
-            force += matrix.value[at] * nodes[matrix.index[at]]
-        change[j] = state.theta[j] * force
+        change[j] *= state.theta[j]
     for k in range(state.first_kept[part], state.first_kept[part + 1]):
         change[state.kept[k]], nodes[state.kept_slot[k]] = nodes[state.kept_slot[k]], 0.0

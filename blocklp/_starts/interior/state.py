@@ -13,6 +13,7 @@ from __future__ import annotations
 from blocklp._cholesky.parts import Parts
 from blocklp._jit import Floats, Ints, Struct
 from blocklp._sparse import Matrix
+from blocklp._starts.interior.columns import Columns
 
 
 class Point(Struct):
@@ -47,7 +48,7 @@ class State(Struct):
     first_stretch: Ints
     bounded: Ints  # the number of each part's variables that are not free
 
-    matrix: Matrix  # in which the kept columns are empty
+    columns: Columns  # in which the kept columns are empty
     stretches: Matrix  # a line for each kept column in each part that it reaches
     stretch_variable: Ints
     stretch_slot: Ints

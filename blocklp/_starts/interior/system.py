@@ -8,7 +8,7 @@ import numpy as np
 
 from blocklp._cholesky.assembly import assembly_tree, column_ranks
 from blocklp._cholesky.factor import Factor
-from blocklp._cholesky.panels import lay_out, factor_bytes
+from blocklp._cholesky.panels import factor_bytes, lay_out
 from blocklp._cholesky.parts import first_copy, split, with_copies
 from blocklp._cholesky.solves import through_top
 from blocklp._cholesky.tree import inverse
@@ -127,7 +127,9 @@ class System:
 
 def _shared_out(state: State, stored: np.ndarray, threads: int) -> list[Ints]:
     """Runs of parts with about equal work. The top's passes go to the first, its solve to none."""
-    work = 12.0 * np.diff(state.first_pair) + 3 * np.diff(state.matrix.start[state.first_variable])
+    work = 12.0 * np.diff(state.first_pair) + 3 * np.diff(
+        state.columns.first_entry[state.columns.first_run]
+    )
     work += 3 * np.diff(state.stretches.start[state.first_stretch])
     work[:-1] += 1.5 * stored[:-1]
     parts = np.roll(np.arange(len(work), dtype=np.int32), 1)
@@ -164,11 +166,13 @@ def _find_theta(state: State, part: int, point: Point, primal: float, mu: float)
     first, bounded = state.first_variable[part], state.bounded[part]
     s = point.s[state.first_pair[part] : state.first_pair[part + 1]]
     z = point.z[state.first_pair[part] :]
-    for j in range(state.first_variable[part + 1] - first):
-        stiffness, least = 0.0, mu * _FREE_STIFFNESS
-        if j < bounded:
-            stiffness, least = z[j] / s[j], mu * _FAR_STIFFNESS
-        if j + bounded < len(s):
-            stiffness += z[bounded + j] / s[bounded + j]
-        size = (1.0 + abs(point.x[first + j])) ** 2
-        state.theta[first + j] = size / (max(stiffness * size, least) + primal * size)
+    theta, x = state.theta[first : state.first_variable[part + 1]], point.x[first:]
+    for j in range(bounded):
+        theta[j] = z[j] / s[j]
+    for j in range(len(s) - bounded):
+        theta[j] += z[bounded + j] / s[bounded + j]
+    theta[bounded:].fill(0.0)
+    for j in range(len(theta)):
+        least = mu * (_FAR_STIFFNESS if j < bounded else _FREE_STIFFNESS)
+        size = (1.0 + abs(x[j])) * (1.0 + abs(x[j]))
+        theta[j] = size / (max(theta[j] * size, least) + primal * size)
