@@ -131,7 +131,7 @@ def end(work: Workspace, line: int) -> int:
     return work.start[line] + work.count[line]
 
 
-@kernel
+@inline
 def enqueue(work: Workspace, line: int) -> None:
     if not work.queued[line]:
         work.queued[line] = 1
@@ -139,7 +139,7 @@ def enqueue(work: Workspace, line: int) -> None:
         work.tail = work.tail + 1 if work.tail < work.lines else 0
 
 
-@kernel
+@inline
 def touch(work: Workspace, line: int) -> None:
     """Note a change that may let a rule apply to the line."""
     work.changes[line] += 1
@@ -149,7 +149,7 @@ def touch(work: Workspace, line: int) -> None:
         enqueue(work, line)
 
 
-@kernel
+@inline
 def cut(work: Workspace, line: int, at: int) -> None:
     """Take the entry at `at` out of one line, leaving its twin."""
     work.count[line] -= 1
