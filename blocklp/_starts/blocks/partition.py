@@ -13,10 +13,10 @@ from blocklp._sparse import Matrix
 from blocklp._structure.hierarchy import MINUS, NARROW, PLUS, Hierarchy
 
 MASTER, RELAXED = -1, -2
-SMALLEST_SUBPROBLEM, MOST_SUBPROBLEMS = (
-    48,
-    4096,
-)  # smaller subtrees are bundled, to bound the overhead
+# Small subtrees are bundled up to the first size, in variables. Under linking columns each has a
+# simplex to build and fetch, so there they go up to the second, while that leaves enough cuts.
+SMALLEST_SUBPROBLEM, SMALL_SUBPROBLEM = 48, 400
+ENOUGH_SUBPROBLEMS, MOST_SUBPROBLEMS = 128, 4096
 NARROW_SUBPROBLEMS = 32
 SMALL_SCENARIO = 2000  # variables; a tree is opened ever deeper until its subtrees are this small
 LARGEST_DEEP_MASTER = 4000  # columns; or until the part above them is this large
@@ -63,7 +63,7 @@ def _partition_by(hierarchy: Hierarchy, sign: int) -> Partition | None:
     head, relaxed = _heads(hierarchy, sign)
     if not (head >= 0).any():
         return None
-    subproblem = _bundled(head, rows + columns)
+    subproblem = _bundled(head, rows + columns, sign)
     narrow = (hierarchy.tag == NARROW) & (hierarchy.row_wise == 0) & (head == np.arange(len(head)))
     parts = np.where(
         narrow, np.minimum(NARROW_SUBPROBLEMS * rows // max(rows.sum(), 1) + 1, rows), 1
@@ -133,12 +133,14 @@ def _find_heads(parent: Ints, links: Flags, sign: int, opened: Flags, head: Ints
             head[block], opened[block] = MASTER, False
 
 
-def _bundled(head: NDArray[np.int32], own: NDArray[np.int64]) -> NDArray[np.int32]:
+def _bundled(head: NDArray[np.int32], own: NDArray[np.int64], sign: int) -> NDArray[np.int32]:
     """Each block's subproblem, or MASTER."""
     inside = head >= 0
     sizes = np.bincount(head[inside], own[inside], len(head)).astype(np.int32)
     subproblem = np.empty(len(head), np.int32)
-    _fill_bundles(sizes, max(SMALLEST_SUBPROBLEM, int(sizes.sum()) // MOST_SUBPROBLEMS), subproblem)
+    total = int(sizes.sum())
+    wanted = min(SMALL_SUBPROBLEM, total // ENOUGH_SUBPROBLEMS) if sign == PLUS else 0
+    _fill_bundles(sizes, max(SMALLEST_SUBPROBLEM, wanted, total // MOST_SUBPROBLEMS), subproblem)
     return np.where(inside, subproblem[head], MASTER).astype(np.int32)
 
 
