@@ -16,6 +16,7 @@ from blocklp._sparse import Matrix, as_matrix
 PASSES = 4
 WELL_SCALED = 16.0  # entries within this factor of 1 are left alone
 SAMPLE = 4096  # enough values to tell a typical size
+ROOT_OF_TWO, EXPONENT = math.sqrt(2.0), 0x7FF << 52
 SMALL_COST, LARGE_COST = 2.0**-3, 2.0**24
 SMALL_BOUND, LARGE_BOUND = 2.0**-6, 2.0**16
 
@@ -97,7 +98,8 @@ def cost_scale(cost: NDArray[np.float64], col_home: NDArray[np.int32] | None) ->
 
 @inline
 def _power_of_two(size: float) -> float:
-    return 2.0 ** math.floor(math.log2(size) + 0.5)
+    """The nearest in ratio. Masking out a number's digits rounds it down."""
+    return np.int64(np.float64(size * ROOT_OF_TWO).view(np.int64) & EXPONENT).view(np.float64)
 
 
 @kernel
