@@ -64,8 +64,10 @@ class Runner:
     def advance(self, work: float) -> None:
         """At least one step."""
         goal, start, self.is_retired = self.now.work + work, self.start, False
+        was_bounded = self.now.has_bounded_steps
         while self._take_queued():
-            if self.now.work >= goal or self.now.outcome is not None:
+            has_changed = self.now.has_bounded_steps != was_bounded
+            if self.now.work >= goal or has_changed or self.now.outcome is not None:
                 break
         else:
             with start.lane.in_front():

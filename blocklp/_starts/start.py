@@ -79,13 +79,18 @@ class Start(ABC):
         return f"{self.lane.iterations:,} pivots"
 
     def advance(self, work: float) -> None:
-        """Go on for at least one step, and until the end or this much work is done."""
+        """Go on for at least one step, and until the end or this much work is done.
+
+        It also pauses where bounded steps begin or end, since the race then looks again.
+        """
         self._steps, goal = self._steps or self._solve(), self.lane.work + work
+        was_bounded = self.has_bounded_steps
         try:
             while self.outcome is None:
                 next(self._steps)
                 self._try_descent()
-                if self.lane.work >= goal or self.lane.is_recalled:
+                has_changed = self.has_bounded_steps != was_bounded
+                if self.lane.work >= goal or has_changed or self.lane.is_recalled:
                     return
         except StopIteration as end:
             self.outcome = end.value
