@@ -31,12 +31,24 @@ class Factor:
 
     The matrix must be quasi-definite or nearly so. The shift is never zero: it gives each pivot's
     sign and least size. The terms come as `column_ranks` orders them, with rows for their places.
+
+    If it `leaves_last`, the last supernode, which must be above all others, is only assembled.
+    Solves then pass over its rows, and `last_front` has its Schur complement.
     """
 
     def __init__(
-        self, panels: Panels, parts: Parts, tree: Assembly, terms: Terms, weight: Floats, team: Team
+        self,
+        panels: Panels,
+        parts: Parts,
+        tree: Assembly,
+        terms: Terms,
+        weight: Floats,
+        team: Team,
+        leaves_last: bool = False,
     ) -> None:
         place_terms(tree, panels, terms)
+        if leaves_last:  # it becomes a partial sum of the root
+            tree.width[-2], tree.blocks[-1] = 0, tree.blocks[-2]
         self._team, self._work = team, float(tree.subtree[-1])
         threads = max(1, min(team.size, int(self._work / _LEAST_SHARE / 2)))
         schedule = self._schedule = Schedule(tree, threads)
@@ -60,6 +72,7 @@ class Factor:
             0, np.cumsum(np.maximum.reduceat(room, parts.first_panel[:-1]))
         )
         numbers.scratch = aligned(numbers.scratch_start[-1])
+        parts.first_panel[-1] -= leaves_last
 
     def compute(self) -> Iterator[int]:
         """Yields its work in the same parts for any number of threads, while none of them runs."""
@@ -70,6 +83,9 @@ class Factor:
                 yield int(self._work / count)
                 told += 1
         yield from [int(self._work / count)] * (count - told + 1)
+
+    def last_front(self) -> Floats:
+        return self.numbers.fronts[self._schedule.tasks.front_start[-1] :]
 
     def _levels(self) -> Iterator[float]:
         """A front that would keep the other threads waiting is shared among them all."""

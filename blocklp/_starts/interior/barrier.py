@@ -15,7 +15,7 @@ from blocklp._starts.interior.direction import Stepper, corrector_count
 from blocklp._starts.interior.first_point import place_first, place_near, widen
 from blocklp._starts.interior.progress import Progress
 from blocklp._starts.interior.standard import standard_form
-from blocklp._starts.interior.state import Point
+from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System, system_bytes
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
@@ -46,12 +46,13 @@ class Barrier:
         self._search: Search | None = None
         self._lp, self._hierarchy, self.team = lp, hierarchy, team or Team(1)
         self.start: Iterate | None = None  # to take the place of the usual first point
-        self.centre: Iterate | None = None  # the first iterate whose error is `CENTRAL` or less
+        self._centre: Point | None = None  # only its x and y
         self.objective_size = 0.0  # what the gap is measured against, if the optimum may be zero
         self.step_work = self.memory = self.steps = 0
         self.outcome, self._travelled = "", 0.0
         self.error = self.infeasibility = self.objective = self._mean_product = math.inf
         self.factor_share = 0.0  # of `step_work`
+        self._central_product = 0.0
         self._best: Point | None = None
 
     def estimate(self, periods: Hierarchy | None) -> Iterator[int]:
@@ -100,30 +101,47 @@ class Barrier:
             self.outcome = outcome
 
     def _outcome(self, tolerance: float) -> str:
-        return self._progress.outcome(self._system.state, self._point, self.steps, tolerance)
+        return self._progress.outcome(self._system, self._point, self.steps, tolerance)
 
     def point(self) -> tuple[Floats, Floats, Floats]:
         """The best point so far: x, the rows' duals, and the multipliers of the columns' bounds."""
         lp, best = self._lp, self._best
-        rows, columns = lp.shape
-        x, duals = np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(rows)
         if best is None:
-            return x, duals, lp.cost.copy()
-        form, layout = self._form, self._system.layout
-        duals[form.rows] = best.y[layout.row_slot] * form.dual_unit
-        values, multipliers = np.empty(len(best.x)), np.empty(len(best.z))
-        values[layout.variables], multipliers[layout.pairs] = best.x, best.z
-        z = np.zeros(len(values))
+            return np.clip(0.0, lp.col_lower, lp.col_upper), np.zeros(lp.shape[0]), lp.cost.copy()
+        form, duals, multipliers = self._form, self._duals(best), self._system.read(best, "z")
+        z = np.zeros(len(form.cost))
         z[: len(form.lower)] = multipliers[: len(form.lower)]
         z[: len(form.upper)] -= multipliers[len(form.lower) :]
-        is_column, reduced = form.origin < columns, lp.cost - lp.matrix.T @ duals
-        x[form.origin[is_column]] = (values * form.unit)[is_column]
+        is_column, reduced = form.origin < lp.shape[1], lp.cost - lp.matrix.T @ duals
         reduced[form.origin[is_column]] = (z * form.objective_unit / form.unit)[is_column]
-        return np.clip(x, lp.col_lower, lp.col_upper), duals, reduced
+        return self._values(best), duals, reduced
 
     def iterate_in_hand(self) -> Iterate:
         """The best so far."""
-        return Iterate(*self.point()[:2], self._mean_product * self._form.objective_unit)
+        assert self._best is not None
+        return self._as_iterate(self._best, self._mean_product)
+
+    @property
+    def centre(self) -> Iterate | None:
+        """The first iterate whose error was `CENTRAL` or less."""
+        centre = self._centre
+        return None if centre is None else self._as_iterate(centre, self._central_product)
+
+    def _as_iterate(self, point: Point, mean: float) -> Iterate:
+        return Iterate(self._values(point), self._duals(point), mean * self._form.objective_unit)
+
+    def _values(self, point: Point) -> Floats:
+        return np.clip(self._in_columns(point), self._lp.col_lower, self._lp.col_upper)
+
+    def _in_columns(self, vectors: Point | Step) -> Floats:
+        x = np.zeros(sum(self._lp.shape))
+        x[self._form.origin] = self._system.read(vectors, "x") * self._form.unit
+        return x[: self._lp.shape[1]]
+
+    def _duals(self, point: Point) -> Floats:
+        duals = np.zeros(self._lp.shape[0])
+        duals[self._form.rows] = self._system.read(point, "y") * self._form.dual_unit
+        return duals
 
     def objectives(self) -> tuple[float, float]:
         """The latest iterate's primal and dual one, in the LP's units."""
@@ -132,11 +150,8 @@ class Barrier:
 
     def runaway_duals(self) -> Floats | None:
         """The latest row duals, if their objective has passed the primal's, as a ray's would."""
-        system, duals = self._system, np.zeros(self._lp.shape[0])
-        if not system.state.dual_objective > system.state.primal_objective:
-            return None
-        duals[self._form.rows] = self._point.y[system.layout.row_slot] * self._form.dual_unit
-        return duals
+        state = self._system.state
+        return self._duals(self._point) if state.dual_objective > state.primal_objective else None
 
     def run_away(self) -> Iterator[int]:
         """One more step, whatever the outcome. If the LP is unbounded, it lengthens the ray."""
@@ -145,10 +160,7 @@ class Barrier:
 
     def latest_move(self) -> Floats:
         """The direction of the latest step in the LP's columns."""
-        form, columns = self._form, self._lp.shape[1]
-        move, variables = np.zeros(sum(self._lp.shape)), self._system.layout.variables
-        move[form.origin[variables]] = self._stepper.step.x * form.unit[variables]
-        return move[:columns]
+        return self._in_columns(self._stepper.step)
 
     def _step(self, tolerance: float) -> Iterator[int]:
         yield from self._stepper.find_direction(self._point)
@@ -159,7 +171,7 @@ class Barrier:
             yield from self._begin_cold(tolerance)
 
     def _begin_cold(self, tolerance: float) -> Iterator[int]:
-        self.start = self.centre = self._best = None
+        self.start = self._centre = self._best = None
         del self._system, self._stepper
         yield from self._begin(tolerance)
 
@@ -173,7 +185,7 @@ class Barrier:
         self._progress = Progress(self._form, self.objective_size)
         yield _SETUP_SOLVES * self._solve_work + _PER_SETUP
         if self.start is None:
-            yield from place_first(self._form, system, self._point, stepper.step)
+            yield from place_first(system, self._point, stepper.step)
         else:
             place_near(self._form, system, self._point, stepper.step, self._scaled(self.start))
         self._note(tolerance)
@@ -200,7 +212,13 @@ class Barrier:
         if progress.note(self._system.state, tolerance):
             self._best, self.error = self._point, progress.error
             self.objective = self.objectives()[0]
-            self.infeasibility, state = progress.infeasibility, self._system.state
-            self._mean_product = state.complementarity / max(len(state.bound), 1)
-            if self.centre is None and self.error <= CENTRAL and self.steps > 0:
-                self.centre = self.iterate_in_hand()
+            self.infeasibility, system = progress.infeasibility, self._system
+            self._mean_product = system.state.complementarity / max(system.pairs, 1)
+            if self._centre is None and self.error <= CENTRAL and self.steps > 0:
+                self._centre, self._central_product = system.new_point(), self._mean_product
+                system.each(_copy_values, self._point, self._centre)
+            system.checkpoint(self._point, self._stepper.step, self._centre)
+
+
+def _copy_values(_: System, point: Point, out: Point) -> None:
+    out.x[:], out.y[:] = point.x, point.y

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from blocklp._starts.interior.aims import CENTRE, OPTIMUM, OUTLIERS, Aim
-from blocklp._starts.interior.lengths import NO_LIMIT, best_share, sum_up_direction
+from blocklp._starts.interior.lengths import best_share
 from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System
 
@@ -30,7 +30,7 @@ class Stepper:
         self._correctors = corrector_count(factor_work, solve_work)
         self._long_enough = 1.0 - _SHORTFALL / (1 + factor_work / solve_work / 3)
         self.step, self._aim = system.new_step(), Aim()
-        self._pairs = max(len(system.state.bound), 1)
+        self._pairs = max(system.pairs, 1)
 
     def find_direction(self, point: Point) -> Iterator[int]:
         system, state, step = self._system, self._system.state, self.step
@@ -56,12 +56,13 @@ class Stepper:
         step, (primal, dual) = self.step, _lengths(self.step)
         wanted = _BLOCKER_SHARE * self._mean_after()
         primal_share = dual_share = 1.0
-        if step.primal_limit < NO_LIMIT:
-            at = step.primal_blocker
-            primal_share = _share(wanted, point.s[at] * (point.z[at] + dual * step.z[at]))
-        if step.dual_limit < NO_LIMIT:
-            at = step.dual_blocker
-            dual_share = _share(wanted, point.z[at] * (point.s[at] + primal * step.s[at]))
+        primal_blocker, dual_blocker = self._system.blockers(point, step)
+        if primal_blocker:
+            s, z, _, dz = primal_blocker
+            primal_share = _share(wanted, s * (z + dual * dz))
+        if dual_blocker:
+            s, z, ds, _ = dual_blocker
+            dual_share = _share(wanted, z * (s + primal * ds))
         primal, dual = (
             min(primal_share * step.primal_limit, 1.0),
             min(dual_share * step.dual_limit, 1.0),
@@ -72,7 +73,6 @@ class Stepper:
     def _correct(self, point: Point, kind: int) -> None:
         self._aim.kind = kind
         self._system.find_correction(point, self.step, self._aim)
-        sum_up_direction(self._system.state, self.step)
 
     def _try_corrector(self, point: Point) -> float:
         """Add the shares of a corrector that allow the longest steps. Returns the factor gained."""
@@ -102,5 +102,5 @@ def _lengths(step: Step) -> tuple[float, float]:
 
 def _share(wanted: float, product: float) -> float:
     """Mehrotra's rule: go as far as leaves the blocking pair its wanted product."""
-    share = 1.0 - wanted / float(product) if product > wanted > 0.0 else _LONGEST * (wanted <= 0.0)
+    share = 1.0 - wanted / product if product > wanted > 0.0 else _LONGEST * (wanted <= 0.0)
     return min(max(share, _SHORTEST), _LONGEST)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blocklp._cholesky.parts import refresh_copies
 from blocklp._jit import Floats
 from blocklp._starts.interior.aims import NOTHING, Aim
 from blocklp._starts.interior.standard import Standard
@@ -19,29 +18,63 @@ _WIDENING = 20.0
 _SLACK_PER_PRICE, _TINY = 0.01, 1e-100  # a pair is widened by its multiplier more than its slack
 
 
-def place_first(form: Standard, system: System, point: Point, zero: Step) -> Iterator[int]:
+def place_first(system: System, point: Point, zero: Step) -> Iterator[int]:
     """`point` and `zero` are all zeros."""
-    state, layout, aim = system.state, system.layout, Aim(kind=NOTHING)
+    aim = Aim(kind=NOTHING)
+    system.each(_go_nearest_zero, point)
+    system.measure(point, zero)
+    yield from system.factor_unweighted()
+    system.each(_drop_costs)
+    system.find_correction(point, zero, aim)
+    system.each(_take_values, point)
+    system.find_correction(point, zero, aim)
+    system.each(_take_duals, point)
+    system.measure(point, zero)
+    far = _FAR * (1.0 + system.state.largest_x)
+    system.each(_centre, point, far, *np.sum(system.each(_open_pairs, point, far), axis=0))
+    system.measure(point, zero)
+
+
+def _go_nearest_zero(system: System, point: Point) -> None:
+    form = system.form
     bounded, boxed, x = len(form.lower), len(form.upper), np.zeros(len(form.cost))
     x[:bounded] = np.maximum(form.lower, 0.0)
     x[:boxed] = np.minimum(x[:boxed], form.upper)
-    point.x[:], point.s[:] = x[layout.variables], 1.0
-    system.measure(point, zero)
-    yield from system.factor_unweighted()
-    reduced = state.dual_residual.copy()
-    state.dual_residual[:] = 0.0
-    system.find_correction(point, zero, aim)
+    point.x[:], point.s[:] = x[system.layout.variables], 1.0
+
+
+def _drop_costs(system: System) -> None:
+    system.state.dual_residual[:] = 0.0
+
+
+def _take_values(system: System, point: Point) -> None:
+    """And put the costs in the place of the right-hand side."""
+    state = system.state
     point.x[:] += state.change
-    state.primal_residual[:], state.dual_residual[:] = 0.0, reduced
-    system.find_correction(point, zero, aim)
-    point.y[:] = state.nodes
-    system.measure(point, zero)
+    state.primal_residual[:], state.dual_residual[:] = 0.0, state.cost
+
+
+def _take_duals(system: System, point: Point) -> None:
+    point.y[:] = system.state.nodes
+
+
+def _open_pairs(system: System, point: Point, far: float) -> tuple[float, float, float]:
+    """Make s and z positive. Returns the sums of s z, s and z over the near bounds."""
+    state, layout, form = system.state, system.layout, system.form
+    bounded, boxed, reduced = len(form.lower), len(form.upper), np.empty(len(form.cost))
     reduced[layout.variables] = state.dual_residual
     z = np.concatenate((reduced[:bounded], np.maximum(-reduced[:boxed], 0.0)))
     z[:boxed] = np.maximum(z[:boxed], 0.0)
-    s, z = np.abs(state.bound_residual + 1.0) + 1.0, np.abs(z[layout.pairs]) + 1.0
-    point.s[:], point.z[:] = _centred(s, z, _FAR * (1.0 + state.largest_x))
-    system.measure(point, zero)
+    point.s[:], point.z[:] = np.abs(state.bound_residual + 1.0) + 1.0, np.abs(z[layout.pairs]) + 1.0
+    s, z = point.s[point.s < far], point.z[point.s < far]
+    return (s * z).sum(), s.sum(), z.sum()
+
+
+def _centre(_: System, point: Point, far: float, products: float, s: float, z: float) -> None:
+    if products:
+        point.s[:] += 0.5 * products / z
+        point.z[:] += 0.5 * products / s
+    point.z[:] *= np.minimum(1.0, far / point.s)
 
 
 def place_near(
@@ -51,7 +84,7 @@ def place_near(
 
     Each pair moves the least way that gives it a wider product.
     """
-    state, layout, (x, y, mean) = system.state, system.layout, near
+    x, y, mean = near
     bounded, boxed = len(form.lower), len(form.upper)
     reduced = form.cost - form.matrix.T @ y
     s = np.concatenate((x[:bounded] - form.lower, form.upper - x[:boxed]))
@@ -64,23 +97,17 @@ def place_near(
     half = (s - _SLACK_PER_PRICE * z) / 2
     larger = np.abs(half) + np.sqrt(half * half + _SLACK_PER_PRICE * product)
     s = np.where(half > 0.0, larger, _SLACK_PER_PRICE * product / larger)
-    point.x[:], point.y[layout.row_slot] = x[layout.variables], y
-    point.s[:], point.z[:] = s[layout.pairs], (product / s)[layout.pairs]
-    refresh_copies(state.parts, point.y)
+    for name, values in zip("xysz", (x, y, s, product / s), strict=True):
+        system.write(point, name, values)
     system.measure(point, zero)
 
 
 def widen(system: System, point: Point, step: Step) -> None:
     """Move away from all bounds, by as much as the iterate has turned out to grow."""
-    size, price = 1.0 + system.state.largest_x, 1.0 + system.state.largest_y
-    point.s[:] += size
-    point.z[:] += price * np.minimum(1.0, _FAR * size / point.s)
+    system.each(_widen, point, 1.0 + system.state.largest_x, 1.0 + system.state.largest_y)
     system.measure(point, step)
 
 
-def _centred(s: Floats, z: Floats, far: float) -> tuple[Floats, Floats]:
-    near = s < far
-    if near.any():
-        products = (s[near] * z[near]).sum()
-        s, z = s + 0.5 * products / z[near].sum(), z + 0.5 * products / s[near].sum()
-    return s, z * np.minimum(1.0, far / s)
+def _widen(_: System, point: Point, size: float, price: float) -> None:
+    point.s[:] += size
+    point.z[:] += price * np.minimum(1.0, _FAR * size / point.s)

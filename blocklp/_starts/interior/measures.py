@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from blocklp._cholesky.parts import add_copies, first_copy
+from blocklp._cholesky.parts import first_copy
 from blocklp._jit import Floats, Ints, kernel
 from blocklp._jit.lanes import greater, largest, load_first, repeat, sizes, store_first, total
 from blocklp._starts.interior.columns import add_prices, subtract_product
@@ -41,8 +41,8 @@ def move(
 
 @kernel
 def finish_measuring(state: State, point: Point, dual_step: float) -> None:
+    """The residuals' local copies have been added to the top's."""
     top = state.parts.count - 1
-    add_copies(state.parts, state.primal_residual)
     _measure(state, top, point, dual_step)
     sums = state.tallies[top * TALLIES :]
     for part in range(top):

@@ -9,6 +9,7 @@ import numpy as np
 from blocklp._cholesky.parts import own_slots
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, State
+from blocklp._starts.interior.system import System
 
 _MOST_STEPS = 400
 _PATIENCE, _LATE_PATIENCE, _LATE = 20, 6, 1e-6  # steps without progress; fewer at a small error
@@ -62,14 +63,15 @@ class Progress:
     def restart(self) -> None:
         self._least_merit, self._idle = math.inf, 0
 
-    def outcome(self, state: State, point: Point, steps: int, tolerance: float) -> str:
+    def outcome(self, system: System, point: Point, steps: int, tolerance: float) -> str:
+        state = system.state
         if self.least_error <= tolerance:
             return "converged"
         if self.error == math.inf:
             return "stalled"
-        if self.infeasibility > tolerance and _is_dual_ray(state, point):
+        if self.infeasibility > tolerance and _is_dual_ray(system, point):
             return "infeasible"
-        if _is_primal_ray(state, point):
+        if _is_primal_ray(system, point):
             return "unbounded"
         patience = _LATE_PATIENCE if self.least_error < _LATE else _PATIENCE
         if self._idle < patience and steps < _MOST_STEPS:
@@ -84,18 +86,27 @@ def _largest(values: np.ndarray) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
-def _is_dual_ray(state: State, point: Point) -> bool:
+def _is_dual_ray(system: System, point: Point) -> bool:
     """Any feasible x has (c - dual residual) x >= the dual objective, so none is near this one."""
+    state = system.state
     if state.dual_objective <= _RAY * abs(state.primal_objective):
         return False
-    prices = np.abs(state.cost - state.dual_residual)
-    return state.dual_objective > _RAY * float((prices * (1.0 + np.abs(point.x))).sum())
+    return state.dual_objective > _RAY * sum(system.each(_primal_terms, point))
 
 
-def _is_primal_ray(state: State, point: Point) -> bool:
+def _is_primal_ray(system: System, point: Point) -> bool:
+    state = system.state
     if -state.primal_objective <= _RAY * abs(state.dual_objective):
         return False
-    own = own_slots(state.parts)
+    return -state.primal_objective > _RAY * (1.0 + sum(system.each(_dual_terms, point)))
+
+
+def _primal_terms(system: System, point: Point) -> float:
+    prices = np.abs(system.state.cost - system.state.dual_residual)
+    return float((prices * (1.0 + np.abs(point.x))).sum())
+
+
+def _dual_terms(system: System, point: Point) -> float:
+    state, own = system.state, own_slots(system.state.parts)
     rows = (np.abs(state.rhs - state.primal_residual) * (1.0 + np.abs(point.y)))[own].sum()
-    bounds = (np.abs(state.bound + state.bound_residual) * (1.0 + point.z)).sum()
-    return -state.primal_objective > _RAY * (1.0 + float(rows + bounds))
+    return float(rows + (np.abs(state.bound + state.bound_residual) * (1.0 + point.z)).sum())

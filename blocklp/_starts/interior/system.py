@@ -1,23 +1,28 @@
-"""The Newton equations of one LP: their memory, their regularisation, and solves with them."""
+"""The Newton equations of one LP: their memory, their regularisation, and solves with them.
+
+The method reaches its vectors only through a `System`, whose parts may be on threads or on a
+cluster. Of `state` and of a step, it may read only the scalars.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
-from blocklp._cholesky.assembly import assembly_tree, column_ranks
+from blocklp._cholesky.assembly import Assembly, assembly_tree, column_ranks
 from blocklp._cholesky.factor import Factor
-from blocklp._cholesky.panels import factor_bytes, lay_out
-from blocklp._cholesky.parts import first_copy, split, with_copies
+from blocklp._cholesky.panels import Panels, factor_bytes, lay_out
+from blocklp._cholesky.parts import add_copies, first_copy, refresh_copies, split, with_copies
 from blocklp._cholesky.solves import through_top
-from blocklp._cholesky.tree import inverse
+from blocklp._cholesky.tree import Tree, inverse
 from blocklp._jit import Floats, Ints, checkpoint_after_pass, kernel
 from blocklp._starts.interior import measures, newton
-from blocklp._starts.interior.aims import Aim
+from blocklp._starts.interior.aims import CENTRE, OPTIMUM, Aim
 from blocklp._starts.interior.analysis import Analysis
 from blocklp._starts.interior.layout import laid_out
-from blocklp._starts.interior.lengths import sum_up_direction
+from blocklp._starts.interior.lengths import NO_LIMIT, sum_up_direction
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, State, Step
 from blocklp._team import Team
@@ -33,6 +38,9 @@ _EARLY_ROW, _MOST_EARLY_ROW = 1e-15, 1e9  # a rounding error; a multiple of the 
 _FIRST_DUAL = 1e-8  # for the least squares problems of the first point
 _LEAST_SHARE = 2.5e5  # of a solve's work, for each thread; less would not repay waking it
 
+Value = TypeVar("Value")
+Pair = tuple[float, ...]  # its s and z, and their changes
+
 
 def system_bytes(form: Standard, analysis: Analysis) -> int:
     """The factor, its terms, the sorted form, the iterates, and the scratch of setting up."""
@@ -43,7 +51,7 @@ def system_bytes(form: Standard, analysis: Analysis) -> int:
 
 class System:
     def __init__(self, form: Standard, analysis: Analysis, team: Team) -> None:
-        tree, first_column = split(analysis.tree)
+        tree, first_column = self._split(analysis.tree)
         panels = lay_out(analysis.graph, tree)
         parts = with_copies(panels, first_column)
         checkpoint_after_pass(form.matrix.nnz)
@@ -51,12 +59,43 @@ class System:
         self.layout = laid_out(form, analysis, inverse(tree.order), column_ranks(assembly), parts)
         checkpoint_after_pass(form.matrix.nnz)
         state = self.state = self.layout.state
-        self._factor = Factor(panels, parts, assembly, self.layout.terms, state.theta, team)
+        self._factor = self._new_factor(panels, assembly, team)
         self._shift, self._nodes, self._top = self._factor.shift, state.nodes, parts.count - 1
         stored = np.diff(panels.value_start[parts.first_panel])
         self._team, self._shares = team, _shared_out(state, stored, team.size)
         self._primal_regularisation = _FIRST_PRIMAL
-        self.solves = 0
+        self.form, self.pairs, self.solves = form, len(state.bound), 0
+
+    def _split(self, tree: Tree) -> tuple[Tree, Ints]:
+        return split(tree)
+
+    def _new_factor(self, panels: Panels, assembly: Assembly, team: Team) -> Factor:
+        state = self.state
+        return Factor(panels, state.parts, assembly, self.layout.terms, state.theta, team)
+
+    def each(self, function: Callable[..., Value], *arguments: Any) -> list[Value]:
+        """Call `function(system, *arguments)` in each process, on the vectors that it holds."""
+        return [function(self, *arguments)]
+
+    def read(self, vectors: Point | Step, name: str) -> Floats:
+        """A whole x, y, s or z, in the form's order."""
+        own, layout = getattr(vectors, name), self.layout
+        if name == "y":
+            return own[layout.row_slot]
+        values = np.empty(len(own))
+        values[layout.variables if name == "x" else layout.pairs] = own
+        return values
+
+    def write(self, point: Point, name: str, values: Floats) -> None:
+        layout = self.layout
+        if name == "y":
+            point.y[layout.row_slot] = values
+            refresh_copies(self.state.parts, point.y)
+        else:
+            getattr(point, name)[:] = values[layout.variables if name == "x" else layout.pairs]
+
+    def checkpoint(self, point: Point, step: Step, centre: Point | None) -> None:
+        """`point` has just been measured, and no other but `centre` is wanted any more."""
 
     def new_point(self) -> Point:
         return Point(**self._vectors())
@@ -80,10 +119,13 @@ class System:
         """`point` has just been measured."""
         state = self.state
         primal = self._primal_regularisation * (1 + state.largest_y) / (1 + state.largest_x)
-        _find_theta(state, self._top, point, primal, mu)
-        self._team.run(
-            _weigh, self._shares, state, point, self._shift, primal, _PRODUCT / primal, mu
-        )
+        find_theta(state, self._top, point, primal, mu)
+        return self._factor_weighted(point, primal, mu)
+
+    def _factor_weighted(self, point: Point, primal: float, mu: float) -> Iterator[int]:
+        """The top has its Θ."""
+        arguments = self.state, point, self._shift, primal, _PRODUCT / primal, mu
+        self._team.run(_weigh, self._shares, *arguments)
         return self._factor.compute()
 
     def balance_regularisation(self, primal_step: float, dual_step: float) -> None:
@@ -102,23 +144,45 @@ class System:
 
     def find_correction(self, point: Point, step: Step, aim: Aim) -> None:
         """Answer the aim, and what `step` leaves unmet."""
-        arguments = self._shares, self.state, self._factor.numbers, point, step, aim
-        self._team.run(newton.towards_top, *arguments)
+        self._towards_top(point, step, aim)
         through_top(self._factor.numbers, self._nodes)
-        self._team.run(newton.back_from_top, *arguments)
+        self._back_from_top(point, step, aim)
         self.solves += 1
+
+    def _towards_top(self, point: Point, step: Step, aim: Aim) -> None:
+        arguments = self.state, self._factor.numbers, point, step, aim
+        self._team.run(newton.towards_top, self._shares, *arguments)
+
+    def _back_from_top(self, point: Point, step: Step, aim: Aim) -> None:
+        arguments = self.state, self._factor.numbers, point, step, aim
+        self._team.run(newton.back_from_top, self._shares, *arguments)
+        if aim.kind in (OPTIMUM, CENTRE):
+            sum_up_direction(self.state, step)
 
     def add_correction(self, point: Point, step: Step, primal: float, dual: float) -> None:
         """Add these shares of the correction's primal and dual parts."""
         self._team.run(newton.add_correction, self._shares, self.state, point, step, primal, dual)
         sum_up_direction(self.state, step)
 
+    def blockers(self, point: Point, step: Step) -> list[Pair]:
+        """The pairs that limit the primal and the dual step. Each is empty if there is none."""
+        limits = (step.primal_limit, step.primal_blocker), (step.dual_limit, step.dual_blocker)
+        vectors = point.s, point.z, step.s, step.z
+        return [
+            tuple(float(vector[at]) for vector in vectors) if limit < NO_LIMIT else ()
+            for limit, at in limits
+        ]
+
     def move(self, point: Point, step: Step, primal: float, dual: float, out: Point) -> None:
         """Write the point after steps of these lengths, and measure it."""
         state, arguments = self.state, (point, step, primal, dual, out)
         measures.move(state, self._top, *arguments)
         self._team.run(measures.move_and_measure, self._shares, state, *arguments)
+        self._join_residuals()
         measures.finish_measuring(state, out, dual)
+
+    def _join_residuals(self) -> None:
+        add_copies(self.state.parts, self.state.primal_residual)
 
     def measure(self, point: Point, step: Step) -> None:
         """For a point that no step has led to."""
@@ -146,7 +210,7 @@ def _weigh(
     parts, stretches = state.parts, state.stretches
     for part in share:
         if part < parts.count - 1:
-            _find_theta(state, part, point, primal, mu)
+            find_theta(state, part, point, primal, mu)
         ahead, copies = parts.first_slot[part] - parts.first_column[part], first_copy(parts, part)
         shift[parts.first_column[part] : parts.first_column[part + 1]].fill(dual)
         for k in range(state.first_kept[part], state.first_kept[part + 1]):
@@ -162,7 +226,7 @@ def _weigh(
 
 
 @kernel
-def _find_theta(state: State, part: int, point: Point, primal: float, mu: float) -> None:
+def find_theta(state: State, part: int, point: Point, primal: float, mu: float) -> None:
     first, bounded = state.first_variable[part], state.bounded[part]
     s = point.s[state.first_pair[part] : state.first_pair[part + 1]]
     z = point.z[state.first_pair[part] :]
