@@ -140,6 +140,12 @@ def leader_of(above: Ints, item: int) -> int:
 
 
 @inline
+def hashed(key: int, mask: int) -> int:
+    """A place in a table whose size is a power of two, and one more than `mask`."""
+    return (int(key) * 2654435761 >> 24) & mask
+
+
+@inline
 def set_bit(bits: Longs, i: int) -> None:
     bits[i >> 6] |= np.int64(1) << (i & 63)
 

@@ -22,7 +22,6 @@ from blocklp._lp import AT_LOWER, BASIC
 from blocklp._options import Options
 from blocklp._plan.race import Race
 from blocklp._sparse import as_matrix
-from blocklp._starts.interior.crossover.spanning import independent
 from blocklp._starts.start import Start
 
 SIZE = 1100  # of a dense matrix whose LU passes a few checkpoints
@@ -71,12 +70,6 @@ def test_the_work_between_checkpoints_of_an_lu_is_bounded(matrix, factor, lu, sc
         factor(lu(), strip, scratch())
     assert strip.rank == lines.width and strip.work > 3 * SPACING
     assert np.diff([*marks, strip.work]).max() < 1.5 * SPACING
-
-
-def test_the_lu_of_crossover_can_be_stopped():
-    with listening(stop), pytest.raises(Stopped):
-        independent(dense())
-    assert len(independent(dense())[0]) == SIZE
 
 
 def test_a_stop_in_a_reinversion_keeps_the_basis_and_the_solver_resumes():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from blocklp._factor.end_blocks.listing import list_nonzeros_in
-from blocklp._factor.end_blocks.sparse_nucleus import eliminate_nucleus
+from blocklp._factor.end_blocks.sparse_nucleus import NEVER, eliminate_nucleus, load_nucleus
 from blocklp._factor.end_blocks.sparse_scratch import ACTIVE, LuScratch, prepare
 from blocklp._factor.end_blocks.sparse_singletons import peel_singletons
 from blocklp._factor.end_blocks.sparse_triangle import (
@@ -31,7 +31,8 @@ def factor_sparse(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
     prepare(scratch, strip)
     peel_singletons(lu, strip, scratch)
     if strip.rank < min(strip.lines.line_count, strip.lines.width):
-        eliminate_nucleus(lu, strip, scratch)
+        load_nucleus(strip, scratch)
+        eliminate_nucleus(lu, strip, scratch, NEVER)
     lu.size = strip.rank
     _number_lower(lu, scratch)
     transpose(lu.lower, lu.lower_rows, lu.size, 0)

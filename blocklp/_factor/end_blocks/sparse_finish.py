@@ -12,20 +12,20 @@ from blocklp._factor.end_blocks.sparse_scratch import (
 )
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu, close_line, push, reserve
 from blocklp._factor.end_blocks.strip import OUTER, SMALLEST_PIVOT, Strip
-from blocklp._jit import checkpoint, kernel
+from blocklp._jit import kernel
 from blocklp._sparse import TINY, grown_floats
 
 
 @kernel
-def _gather_dense(strip: Strip, scratch: LuScratch) -> tuple[int, int]:
-    """Copy the active part to `dense`, line after line. Returns its numbers of lines and places."""
+def gather_dense(strip: Strip, scratch: LuScratch) -> None:
+    """Copy the active part to `dense`, line after line."""
     lines, candidates = scratch.lines, scratch.candidates
     line_count = width = 0
     for candidate in range(strip.lines.width):
         if candidates.position[candidate] == ACTIVE and candidates.count[candidate] > 0:
             candidates.members[width], scratch.seen[candidate] = candidate, width
             width += 1
-    for line in range(strip.lines.line_count):
+    for line in range(strip.lines.line_count - 1, -1, -1):
         lines.members[line_count] = line
         line_count += lines.position[line] == ACTIVE and lines.count[line] > 0
     scratch.dense = grown_floats(scratch, scratch.dense, line_count * width)
@@ -33,44 +33,41 @@ def _gather_dense(strip: Strip, scratch: LuScratch) -> tuple[int, int]:
     for k, line in enumerate(lines.members[:line_count]):
         for at in range(lines.start[line], lines.start[line] + lines.count[line]):
             scratch.dense[k * width + scratch.seen[lines.index[at]]] = scratch.value[at]
-    return line_count, width
+    scratch.lines_left, scratch.width_left, scratch.dense_width = line_count, width, width
 
 
 @kernel
-def finish_dense(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
-    """Gaussian elimination with partial pivoting. The live places shrink from the right."""
-    line_count, width = _gather_dense(strip, scratch)
-    members, dense, lower, live = scratch.candidates.members, scratch.dense, lu.lower, width
-    for k in range(line_count):
-        line, values = scratch.lines.members[k], dense[k * width : k * width + live]
-        found, size, largest = -1, SMALLEST_PIVOT, 0.0
-        for at in range(live):
-            largest = max(largest, abs(values[at]))
-            if abs(values[at]) > size and scratch.role[members[at]] != OUTER:
-                found, size = at, abs(values[at])
-        if found < 0 or size < strip.threshold * largest:
-            continue
-        position = take_pivot(lu, strip, scratch, line, members[found], values[found])
-        write_upper_column(lu, strip, scratch, position)
-        live -= 1
-        members[found], values[found] = members[live], values[live]
-        lower_start, before = lower.used, strip.work
-        reserve(lower, live)
-        for at in range(live):
-            values[at] *= lu.inverse_diagonal[position]
-            if abs(values[at]) > TINY:
-                push(lower, members[at], values[at])
-        close_line(lower, position, lower_start)
-        reserve_upper_entries(scratch, line_count)
-        for later in range(k + 1, line_count):
-            target = dense[later * width : (later + 1) * width]
-            factor = target[found]
-            target[found] = target[live]
-            if abs(factor) > TINY:
-                note_upper_entry(scratch, scratch.lines.members[later], position, factor)
-                for at in range(live):
-                    target[at] -= factor * values[at]
-                strip.work += 8 + live // 6
-        checkpoint(before, strip.work)
-        if 0 < strip.work_limit < strip.work:
-            return
+def eliminate_dense(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
+    """One line of Gaussian elimination with partial pivoting. Live places shrink from the right."""
+    members, dense, lower = scratch.candidates.members, scratch.dense, lu.lower
+    k = scratch.lines_left = scratch.lines_left - 1
+    width, live = scratch.dense_width, scratch.width_left
+    line, values = scratch.lines.members[k], dense[k * width : k * width + live]
+    found, size, largest = -1, SMALLEST_PIVOT, 0.0
+    for at in range(live):
+        largest = max(largest, abs(values[at]))
+        if abs(values[at]) > size and scratch.role[members[at]] != OUTER:
+            found, size = at, abs(values[at])
+    if found < 0 or size < strip.threshold * largest:
+        return
+    position = take_pivot(lu, strip, scratch, line, members[found], values[found])
+    write_upper_column(lu, strip, scratch, position)
+    live = scratch.width_left = live - 1
+    members[found], values[found] = members[live], values[live]
+    lower_start = lower.used
+    reserve(lower, live)
+    for at in range(live):
+        values[at] *= lu.inverse_diagonal[position]
+        if abs(values[at]) > TINY:
+            push(lower, members[at], values[at])
+    close_line(lower, position, lower_start)
+    reserve_upper_entries(scratch, k)
+    for later in range(k):
+        target = dense[later * width : (later + 1) * width]
+        factor = target[found]
+        target[found] = target[live]
+        if abs(factor) > TINY:
+            note_upper_entry(scratch, scratch.lines.members[later], position, factor)
+            for at in range(live):
+                target[at] -= factor * values[at]
+            strip.work += 8 + live // 6

@@ -1,7 +1,7 @@
 """Subtracting the pivot line from another, at a cost that no long row or column raises.
 
 A candidate's list keeps the lines that have had their pivot until it is next read. A long line has
-a map from candidates to its entries.
+a hash map from candidates to its entries.
 """
 
 from __future__ import annotations
@@ -13,11 +13,12 @@ from blocklp._factor.end_blocks.sparse_scratch import (
     note_upper_entry,
 )
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu
-from blocklp._jit import inline, kernel
-from blocklp._sparse import TINY, grown_floats, grown_ints
+from blocklp._jit import Ints, highest_bit, inline, kernel
+from blocklp._sparse import TINY, grown_floats, grown_ints, hashed
 
 SPARE = 4  # places left after each line and candidate, for fill
-NO_MAP = -1
+NO_MAP = VACANT = -1
+MASK, ROOM, CELLS = 0, 1, 2  # a map begins with two numbers; each cell is a candidate and its place
 LONGEST_SEARCH = 200  # in a longer candidate, an entry that cancels stays as a zero
 
 
@@ -72,26 +73,40 @@ def _move_to_end(
 
 
 @inline
+def _cell(table: Ints, candidate: int) -> int:
+    """Where a map has the candidate, or else would put it."""
+    k = hashed(candidate, table[MASK])
+    while table[CELLS + 2 * k] != candidate and table[CELLS + 2 * k] != VACANT:
+        k = (k + 1) & table[MASK]
+    return CELLS + 2 * k
+
+
+@inline
 def find_entry(scratch: LuScratch, line: int, candidate: int) -> int:
     """The place of an entry that exists."""
     at = scratch.lines.start[line]
     if scratch.map_start[line] != NO_MAP:
-        return at + scratch.maps[scratch.map_start[line] + candidate]
+        table = scratch.maps[scratch.map_start[line] :]
+        return at + table[_cell(table, candidate) + 1]
     while scratch.lines.index[at] != candidate:
         at += 1
     return at
 
 
 @kernel
-def map_line(scratch: LuScratch, line: int, width: int) -> None:
-    """Give the line a map, if there is room. Where it has no entry, the map holds any old place."""
+def _map_line(scratch: LuScratch, line: int, more: int) -> None:
+    """Give the line a new map, with room for `more` entries. Nothing is ever taken out of one."""
     lines, first = scratch.lines, scratch.maps_used
-    if first + width > scratch.maps_allowed:
-        return
-    scratch.maps = grown_ints(scratch, scratch.maps, first + width)
-    scratch.map_start[line], scratch.maps_used = first, first + width
+    cells = 4 << highest_bit(lines.count[line] + more)
+    scratch.map_start[line], scratch.maps_used = first, first + CELLS + 2 * cells
+    scratch.maps = grown_ints(scratch, scratch.maps, scratch.maps_used)
+    table = scratch.maps[first : scratch.maps_used]
+    table.fill(VACANT)
+    table[MASK], table[ROOM] = cells - 1, 2 * cells // 3 - lines.count[line]
     for k in range(lines.count[line]):
-        scratch.maps[first + lines.index[lines.start[line] + k]] = k
+        candidate = lines.index[lines.start[line] + k]
+        cell = _cell(table, candidate)
+        table[cell], table[cell + 1] = candidate, k
 
 
 @kernel
@@ -99,32 +114,37 @@ def update_long_line(
     lu: SparseLu, scratch: LuScratch, line: int, pivot: int, position: int
 ) -> None:
     """As `update_line`, through the line's map. An entry that cancels stays as a zero."""
-    lines, lower, places = scratch.lines, lu.lower, scratch.maps[scratch.map_start[line] :]
+    lines, lower = scratch.lines, lu.lower
     count, fill = lines.count[line] - 1, lower.used - lower.start[position]
-    at, last = lines.start[line] + places[pivot], lines.start[line] + count
+    if scratch.map_start[line] == NO_MAP or scratch.maps[scratch.map_start[line] + ROOM] < fill:
+        _map_line(scratch, line, fill)
+    table = scratch.maps[scratch.map_start[line] :]
+    place = table[_cell(table, pivot) + 1]
+    at, last = lines.start[line] + place, lines.start[line] + count
     factor = scratch.value[at]
     lines.index[at], scratch.value[at] = lines.index[last], scratch.value[last]
-    places[lines.index[at]], lines.count[line] = places[pivot], count
+    table[_cell(table, lines.index[at]) + 1], lines.count[line] = place, count
     if abs(factor) <= TINY:
         return
     note_upper_entry(scratch, line, position, factor)
     if last + fill > lines.limit[line]:
         _move_to_end(scratch, lines, line, fill, True)
-    start, changed = lines.start[line], abs(factor)
+    start, largest = lines.start[line], scratch.largest[line]
     for at in range(lower.start[position], lower.used):
         candidate = lower.index[at]
-        place = places[candidate]
-        if place >= count or lines.index[start + place] != candidate:
-            place = places[candidate] = count
-            lines.index[start + place], scratch.value[start + place] = candidate, 0.0
+        cell = _cell(table, candidate)
+        if table[cell] == VACANT:
+            table[cell], table[cell + 1] = candidate, count
+            table[ROOM] -= 1
+            lines.index[start + count], scratch.value[start + count] = candidate, 0.0
             _enlist(scratch, candidate, line)
             count += 1
-        old = scratch.value[start + place]
-        scratch.value[start + place] = old - factor * lower.value[at]
-        changed = max(changed, abs(old), abs(scratch.value[start + place]))
+        place = start + table[cell + 1]
+        scratch.value[place] -= factor * lower.value[at]
+        largest = max(largest, abs(scratch.value[place]))
     lines.count[line] = count
-    if changed >= scratch.largest[line]:
-        scratch.largest[line] = -1.0
+    if scratch.largest[line] >= 0.0:
+        scratch.largest[line] = largest
 
 
 @kernel

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from blocklp._factor.end_blocks.sparse_finish import finish_dense
+from blocklp._factor.end_blocks.sparse_finish import eliminate_dense, gather_dense
 from blocklp._factor.end_blocks.sparse_lines import (
     NO_MAP,
     SPARE,
     drop_pivoted,
     find_entry,
-    map_line,
     update_line,
     update_long_line,
 )
@@ -29,9 +28,8 @@ SEARCH_LIMIT = 4  # lines and candidates to look at once a pivot is in hand
 DENSE_FILL = 0.35  # from here on, vectorised elimination beats index chasing
 DENSE_SIZE = 12
 UNLISTED = -2
-# A map of a line's entries costs memory for every candidate, so only a few long lines get one.
-SHORTEST_MAPPED = 48
-MAPS_PER_ENTRY = 8
+NEVER = 1 << 62  # as the work at which to pause
+SHORTEST_MAPPED = 48  # in lengths of the pivot line; a shorter line is quicker to read through
 
 
 @inline
@@ -58,25 +56,36 @@ def _unlink(side: ActiveSide, member: int) -> None:
 
 
 @kernel
-def eliminate_nucleus(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
-    line_count, width, entries = _load(strip, scratch)
-    while line_count > 0 and entries > 0 and not 0 < strip.work_limit < strip.work:
-        if line_count >= DENSE_SIZE and entries > DENSE_FILL * line_count * width:
-            finish_dense(lu, strip, scratch)
-            return
-        before = strip.work
-        line, candidate = _find_pivot(strip, scratch, max(line_count, width))
-        if line < 0:
-            return
-        entries += _eliminate(lu, strip, scratch, line, candidate)
-        line_count -= 1
-        width -= 1
+def eliminate_nucleus(lu: SparseLu, strip: Strip, scratch: LuScratch, pause_at: int) -> bool:
+    """Go on from `load_nucleus`. False if it paused, since `spent` had passed `pause_at`."""
+    while scratch.lines_left > 0 and scratch.entries_left > 0:
+        line_count, width, before = scratch.lines_left, scratch.width_left, strip.work
+        if 0 < strip.work_limit < strip.work:
+            break
+        if spent(strip, scratch) > pause_at:
+            return False
+        if scratch.dense_width:
+            eliminate_dense(lu, strip, scratch)
+        elif line_count >= DENSE_SIZE and scratch.entries_left > DENSE_FILL * line_count * width:
+            gather_dense(strip, scratch)
+        else:
+            line, candidate = _find_pivot(strip, scratch, max(line_count, width))
+            if line < 0:
+                break
+            scratch.entries_left += _eliminate(lu, strip, scratch, line, candidate)
+            scratch.lines_left, scratch.width_left = line_count - 1, width - 1
         checkpoint(before, strip.work)
+    return True
+
+
+@inline
+def spent(strip: Strip, scratch: LuScratch) -> int:
+    return strip.work + scratch.searched
 
 
 @kernel
-def _load(strip: Strip, scratch: LuScratch) -> tuple[int, int, int]:
-    """Copy what the singletons left. Returns its numbers of lines, candidates and entries."""
+def load_nucleus(strip: Strip, scratch: LuScratch) -> None:
+    """Copy what the singletons left."""
     source, lines, candidates = strip.lines, scratch.lines, scratch.candidates
     line_count = width = entries = candidates.used = lines.used = 0
     for candidate in range(source.width):
@@ -115,9 +124,10 @@ def _load(strip: Strip, scratch: LuScratch) -> tuple[int, int, int]:
         candidates.before[candidate] = UNLISTED
         if candidates.position[candidate] == ACTIVE and scratch.role[candidate] != OUTER:
             _link(candidates, candidate)
-    scratch.maps_used, scratch.maps_allowed = 0, MAPS_PER_ENTRY * (entries + source.width)
+    scratch.maps_used = 0
     strip.work += 4 * entries
-    return line_count, width, entries
+    scratch.lines_left, scratch.width_left, scratch.entries_left = line_count, width, entries
+    scratch.dense_width = 0
 
 
 @inline
@@ -148,6 +158,8 @@ def _find_pivot(strip: Strip, scratch: LuScratch, longest: int) -> tuple[int, in
     for count in range(1, longest + 1):
         line = lines.first[count]
         while line >= 0:
+            if scratch.map_start[line] != NO_MAP:
+                scratch.largest[line] = -1.0
             least, usable, following = _least_pivot(strip, scratch, line), False, lines.after[line]
             for at in range(lines.start[line], lines.start[line] + count):
                 candidate = lines.index[at]
@@ -203,16 +215,14 @@ def _eliminate(lu: SparseLu, strip: Strip, scratch: LuScratch, line: int, candid
             scratch.multiplier[other] = scratch.value[at] * lu.inverse_diagonal[position]
             push(lower, other, scratch.multiplier[other])
     close_line(lower, position, lower_start)
-    change, width = -count, strip.lines.width
+    change = -count
     drop_pivoted(scratch, candidate)
     reserve_upper_entries(scratch, candidates.count[candidate])
     for k in range(candidates.count[candidate]):
         other = candidates.index[candidates.start[candidate] + k]
         _unlink(lines, other)
         change -= lines.count[other]
-        if lines.count[other] > SHORTEST_MAPPED * count and scratch.map_start[other] == NO_MAP:
-            map_line(scratch, other, width)
-        if scratch.map_start[other] == NO_MAP:
+        if lines.count[other] <= SHORTEST_MAPPED * count and scratch.map_start[other] == NO_MAP:
             update_line(lu, scratch, other, candidate, position)
             strip.work += 12 + 2 * (count + lines.count[other])
         else:

@@ -34,24 +34,28 @@ class LuScratch(Struct):
     lines: ActiveSide
     candidates: ActiveSide
     value: Floats  # beside lines.index
-    largest: Floats  # of each active line; negative when unknown
+    largest: Floats  # of each active line, or for one with a map no less; negative when unknown
     role: Flags
     multiplier: Floats  # the pivot line, scattered
     seen: Ints
     singleton_count: int
     searched: int  # entries read in the search for pivots, which the strip's work leaves out
     pivoted: Ints  # by candidate: the lines that it still lists, beside `count`, after their pivot
-    # For a long line, `maps[map_start[line] + candidate]` says which of its entries that is.
+    # The maps of the long lines; see sparse_lines.py.
     map_start: Ints
     maps: Ints
     maps_used: int
-    maps_allowed: int
     # Entries of U that elimination has computed, chained by line until the line gets its pivot.
     upper_first: Ints
     upper_next: Ints
     upper_position: Ints
     upper_value: Floats
     upper_used: int
+    # What is left of the nucleus. Once it is dense, its lines lie `dense_width` apart, last first.
+    lines_left: int
+    width_left: int
+    entries_left: int
+    dense_width: int
     dense: Floats
 
 

@@ -354,9 +354,10 @@ class InteriorStart(Start):
     def _cross_over(self, engine: Engine, *point: NDArray[np.float64]) -> Steps[None]:
         from blocklp._starts.interior.crossover import cross_over
 
-        lane, counted = self.lane, 0
+        lane, counted, (x, duals, reduced_costs) = self.lane, 0, point
+        team = Team(lane.options.thread_count, lambda: lane.is_in_front)
         with lane.phase("crossover"):
-            for work in cross_over(engine, *point):
+            for work in cross_over(engine, x, duals, reduced_costs, team):
                 lane.work += work
                 lane.count(min(engine.simplex.iterations - counted, lane.pivots_left))
                 counted = engine.simplex.iterations

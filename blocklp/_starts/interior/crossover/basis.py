@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
 
 from blocklp._factor.basis import Factor, ftran, work_done
 from blocklp._jit import checkpoint
@@ -16,16 +17,21 @@ from blocklp._sparse import Vector, list_nonzeros
 from blocklp._starts.interior.crossover.sides import Array, Mask
 from blocklp._starts.interior.crossover.spanning import WORK_WEIGHT
 
-LARGEST_INVERSE = 1e8  # a lower limit costs pushes; a higher one magnifies the solves' errors
 MOST_ROUNDS, MOST_SWAPS = 30, 200  # of repair, and in each round
 SHARED_SIZE = 1e-3  # two swaps that both reach a line with this share of their pivot must wait
+FREE_SHARE = 1e-3  # of a logical's pivot, that a variable without a reduced cost must have
 OVERFLOW = 1e300
 
 
 class WholeBasis:
-    def __init__(self, simplex: Simplex, is_basic: Mask) -> None:
-        self.simplex, self.is_basic = simplex, is_basic
+    def __init__(self, simplex: Simplex, matrix: csc_array) -> None:
+        self.simplex, self._matrix = simplex, matrix
+        self.is_basic = np.arange(simplex.variable_count) >= simplex.column_count
         self._random = np.random.default_rng(0)
+
+    @property
+    def is_factored(self) -> bool:
+        return np.array_equal(self.is_basic, self.simplex.status == BASIC)
 
     def factor(self) -> int:
         """Mends `is_basic` if it must. Returns the work."""
@@ -46,28 +52,34 @@ class WholeBasis:
         """Weights that almost surely let no two directions cancel."""
         return is_included * self._random.uniform(1.0, 2.0, len(is_included))
 
-    def repair(self) -> Iterator[int]:
-        """Factor the basis, and swap logicals in where its inverse is huge.
+    def repair(self, largest: float, is_free: Mask) -> Iterator[int]:
+        """Factor the basis, and exchange variables until no entry of its inverse passes `largest`.
 
-        Pivots that all look good can still multiply up, as along a chain of lossy storage.
+        Pivots that all look good can still multiply up, as along a chain of lossy storage. What
+        `is_free` has no reduced cost, and so enters without calling for a dual push.
         """
-        simplex = self.simplex
+        simplex, rows = self.simplex, None
         yield self.factor()
         for _ in range(MOST_ROUNDS):
             before = work_done(simplex.factor)
             growth = _sizes(self.solve(ftran, self._random.uniform(-1.0, 1.0, simplex.row_count)))
-            slots, rows = self._swaps(growth)
+            if not (growth > largest).any():
+                return
+            rows = self._matrix.tocsr() if rows is None else rows
+            slots, entering = self._swaps(growth, largest, rows, is_free & ~self.is_basic)
             yield WORK_WEIGHT * (work_done(simplex.factor) - before)
             if not slots:
                 return
             self.is_basic[simplex.basic[slots]] = False
-            self.is_basic[simplex.column_count + np.array(rows)] = True
+            self.is_basic[entering] = True
             yield self.factor()
 
-    def _swaps(self, growth: Array) -> tuple[list[int], list[int]]:
-        """Slots and rows that meet in huge entries of the inverse, no two from the same cause."""
-        simplex, slots, rows = self.simplex, [], []
-        suspects = np.flatnonzero(growth > LARGEST_INVERSE)
+    def _swaps(
+        self, growth: Array, largest: float, rows: csr_array, is_free: Mask
+    ) -> tuple[list[int], list[int]]:
+        """Slots and variables that meet in huge pivots, no two from the same cause."""
+        simplex, slots, entering = self.simplex, [], []
+        suspects = np.flatnonzero(growth > largest)
         is_row_taken, reached = np.zeros(simplex.row_count, bool), np.zeros(simplex.row_count)
         for _ in range(MOST_SWAPS):
             if not len(suspects):
@@ -78,18 +90,24 @@ class WholeBasis:
             if not sizes.any():
                 break
             row, pivot = index[sizes.argmax()], sizes.max()
+            is_large = sizes > SHARED_SIZE * pivot
+            if pivot > largest and not is_row_taken[row]:
+                pivots = csr_array(simplex.inverse_row.value[None, index] / pivot) @ rows[index]
+                merits = _sizes(pivots.data) * is_free[pivots.indices]
+                is_good = merits.max(initial=0.0) > FREE_SHARE
+                best = pivots.indices[merits.argmax()] if is_good else simplex.column_count + row
+                slots.append(slot)
+                entering.append(best)
+                is_free[best] = False
+            is_row_taken[index[is_large]] = True
             solve_column(simplex, simplex.column_count + row)
             checkpoint(before, work_done(simplex.factor))
-            if pivot > LARGEST_INVERSE and not is_row_taken[row]:
-                slots.append(slot)
-                rows.append(row)
-            is_row_taken[index[sizes > SHARED_SIZE * pivot]] = True
             index, sizes = _entries(simplex.column)
             with np.errstate(over="ignore"):
                 reached[index] = np.maximum(reached[index], sizes / pivot * growth[slot])
             reached[slot] = np.inf
             suspects = suspects[reached[suspects] < SHARED_SIZE * growth[suspects]]
-        return slots, rows
+        return slots, entering
 
 
 def _entries(vector: Vector) -> tuple[NDArray[np.int32], Array]:

@@ -2,71 +2,113 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csc_array, hstack, identity
+from scipy.sparse import csc_array
 
 from blocklp._factor.basis import new_factor
-from blocklp._jit import Struct
-from blocklp._simplex.state import NO_LIMIT, Simplex
-from blocklp._sparse import as_matrix, new_vector
+from blocklp._factor.end_blocks.strip import SMALLEST_PIVOT
+from blocklp._jit import Ints, Struct
+from blocklp._simplex.state import NO_LIMIT
+from blocklp._sparse import Matrix, as_matrix, new_vector
+from blocklp._starts.interior.crossover.cutting import block_diagonal, with_logicals
 from blocklp._starts.interior.crossover.pushes import Pushes, push_some
 from blocklp._starts.interior.crossover.sides import Mask, Side
-from blocklp._starts.interior.crossover.spanning import independent
+from blocklp._starts.interior.crossover.spanning import independent, roomiest
 from blocklp._work.prices import SLICE
 
 OVERSHOOT = 0.01  # of a bound, in tolerances; more allows larger pivots, and leaves larger errors
+PART_TOLERANCE = 100 * SMALLEST_PIVOT  # a row that is taken for dependent is kept only this well
+PART_SLICE = SLICE // 8
 
 
+@dataclass
 class Face:
-    """The values of `members` may move within their bounds, keeping their product with `matrix`.
+    """The values of `side` may move within their bounds, keeping their product with `matrix`."""
 
-    `tolerances` are those of this side's values, and of the other side's.
+    side: Side
+    matrix: csc_array
+    is_basic: Mask
+    tolerances: tuple[float, float]  # of this side's values, and of the other side's
+    pivots: int = 0
+
+    def push_while_cheap(self, allowance: int) -> Generator[int, None, bool]:
+        """Push from the basis in hand. False once the rest seems to take more than `allowance`."""
+        basic = np.flatnonzero(self.is_basic).astype(np.int32)
+        slots, rows = yield from independent(as_matrix(self.matrix[:, basic]))
+        self.matrix = self.matrix[rows]
+        all_rows = np.arange(len(rows), dtype=np.int32)
+        columns = with_logicals(Struct(), as_matrix(self.matrix), all_rows)
+        pushes = _new_pushes(columns, self.side, basic[slots], self.tolerances)
+        while pushes.done < len(pushes.waiting):
+            done, pivots, factoring = pushes.done, pushes.pivots, pushes.factor.reinversion_work
+            work = push_some(pushes, SLICE)
+            self.pivots += pushes.pivots - pivots
+            yield work
+            solving = work - 2 * (pushes.factor.reinversion_work - factoring)
+            left, made = len(pushes.waiting) - pushes.done, pushes.done - done
+            if 2 * solving > SLICE and left * solving > made * allowance:
+                break
+        self.take(pushes, slice(None))
+        return pushes.done == len(pushes.waiting)
+
+    def take(self, pushes: Pushes, members: Ints | slice) -> None:
+        count = pushes.columns.line_count - pushes.columns.width
+        self.side.value[members] = pushes.value[:count]
+        self.is_basic[members] = pushes.is_basic[:count]
+
+
+class Part:
+    """Some clusters of a face. Each gets a basis and is pushed as if all other values were fixed.
+
+    A part reads and writes only its own members, so several can advance at once.
     """
 
-    def __init__(
-        self,
-        side: Side,
-        members: NDArray[np.intp],
-        matrix: csc_array,
-        tolerances: tuple[float, float],
-    ) -> None:
-        self._whole, self._members, self._side = side, members, side.part(members)
-        self._matrix, self._tolerances = matrix, tolerances
+    def __init__(self, face: Face, members: Ints, cluster: Ints) -> None:
+        self._steps = self._push(face, members, cluster)
+        self.work, self.pivots, self.is_done = 0, 0, False
 
-    def push(self, is_basic: Mask, is_waiting: Mask, simplex: Simplex) -> Iterator[int]:
-        """Push the waiting variables, which changes `is_basic` and the side's values."""
-        members = self._members
-        basic = np.flatnonzero(is_basic[members])
-        slots, rows, work = independent(self._matrix[:, basic])
-        self._matrix = self._matrix[rows]
-        yield work
-        pushes = self._new_pushes(basic[slots], is_waiting[members])
+    def advance(self, allowance: int) -> None:
+        """`work` and `pivots` are then those of this call."""
+        self.work = self.pivots = 0
+        for work in self._steps:
+            self.work += work
+            if self.work >= allowance:
+                return
+        self.is_done = True
+
+    def _push(self, face: Face, members: Ints, cluster: Ints) -> Iterator[int]:
+        columns = block_diagonal(Struct(), as_matrix(face.matrix), members, cluster)
+        side = face.side.part(members)
+        rows, basic = yield from roomiest(columns, side.room, PART_TOLERANCE)
+        columns = with_logicals(Struct(), columns, rows)
+        pushes = _new_pushes(columns, side, basic, face.tolerances)
         while pushes.done < len(pushes.waiting):
             pivots = pushes.pivots
-            work = push_some(pushes, SLICE)
-            simplex.iterations += pushes.pivots - pivots
+            work = push_some(pushes, PART_SLICE)
+            self.pivots += pushes.pivots - pivots
             yield work
-        self._whole.value[members] = pushes.value[: len(members)]
-        is_basic[members] = pushes.is_basic[: len(members)]
+        face.take(pushes, members)
 
-    def _new_pushes(self, basic: NDArray[np.integer], is_waiting: Mask) -> Pushes:
-        side, size, owner = self._side, len(basic), Struct()
-        matrix = hstack((self._matrix, -identity(size, format="csc")), format="csc")
-        pushes = Pushes(columns=as_matrix(matrix), needs_reinversion=True)
-        pushes.value, pushes.lower, pushes.upper, pushes.cost = (
-            np.concatenate((array, np.zeros(size)))
-            for array in (side.value, side.lower, side.upper, side.cost)
-        )
-        pushes.basic, pushes.is_basic = basic.astype(np.int32), np.zeros(matrix.shape[1], np.int8)
-        pushes.waiting = np.flatnonzero(is_waiting).astype(np.int32)
-        pushes.tolerance = OVERSHOOT * self._tolerances[0]
-        pushes.slope_tolerance = self._tolerances[1]
-        # Etas need no row of the inverse, which a long row or column would make dense.
-        pushes.factor = new_factor(owner, pushes.columns, True)
-        pushes.factor.max_updates = NO_LIMIT
-        pushes.column = new_vector(owner, size)
-        pushes.is_basic[basic] = 1
-        return pushes
+
+def _new_pushes(
+    columns: Matrix, side: Side, basic: Ints, tolerances: tuple[float, float]
+) -> Pushes:
+    size, owner, is_waiting = len(basic), Struct(), side.is_inside
+    is_waiting[basic] = False
+    pushes = Pushes(columns=columns, needs_reinversion=True)
+    pushes.value, pushes.lower, pushes.upper, pushes.cost = (
+        np.concatenate((array, np.zeros(size)))
+        for array in (side.value, side.lower, side.upper, side.cost)
+    )
+    pushes.basic, pushes.is_basic = basic, np.zeros(columns.line_count, np.int8)
+    pushes.waiting = np.flatnonzero(is_waiting).astype(np.int32)
+    pushes.tolerance, pushes.slope_tolerance = OVERSHOOT * tolerances[0], tolerances[1]
+    # Etas need no row of the inverse, which a long row or column would make dense.
+    pushes.factor = new_factor(owner, pushes.columns, True)
+    pushes.factor.max_updates = NO_LIMIT
+    pushes.column = new_vector(owner, size)
+    pushes.is_basic[basic] = 1
+    return pushes

@@ -37,7 +37,13 @@ class Side:
     def room(self) -> Array:
         return np.minimum(self.value - self.lower, self.upper - self.value)
 
-    def part(self, members: NDArray[np.intp]) -> Side:
+    @property
+    def is_inside(self) -> Mask:
+        """Which are not where a nonbasic variable may rest. A free one rests at zero."""
+        room = self.room
+        return (room > 0.0) & ((room < np.inf) | (self.value != 0.0))
+
+    def part(self, members: NDArray[np.integer]) -> Side:
         """A copy of some variables' entries."""
         arrays = self.value, self.lower, self.upper, self.cost
         return Side(*(array[members] for array in arrays))

@@ -1,0 +1,75 @@
+"""Pushes in small parts of a face first, and then in ever larger ones.
+
+What a cluster keeps are independent columns that span all of its own. So a later level has only
+the moves that cross the earlier borders, and the last, which is the whole face, has few.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+import numpy as np
+
+from blocklp._jit import Ints
+from blocklp._sparse import as_matrix
+from blocklp._starts.interior.crossover.clusters import find_clusters
+from blocklp._starts.interior.crossover.face import Face, Part
+from blocklp._team import Team
+from blocklp._work.prices import SLICE
+
+FIRST_SIZE, GROWTH = 1024, 4  # of a cluster, in columns
+PART_SIZE = 8192  # smaller clusters share a factor, so that the time is spent in kernels
+LINK_LENGTH = 10  # times the mean; a longer column stays fixed until the last level
+# A row on a border weighs this much more at the next level, whose borders then lie elsewhere.
+BORDER_WEIGHT, FADING = 8, 0.5
+AT_ONCE, TURN = 64, 8 * SLICE  # the parts in hand, and their work between two yields
+
+
+def push_by_levels(face: Face, team: Team) -> Iterator[int]:
+    """Afterwards `face.is_basic` is a basis of the span of all that was basic or inside."""
+    lengths, history = np.diff(face.matrix.indptr), np.zeros(face.matrix.shape[0])
+    live = _survivors(face, np.arange(len(lengths), dtype=np.int32))
+    is_link = lengths[live] > LINK_LENGTH * face.matrix.nnz / max(len(lengths), 1)
+    links, live, size = live[is_link], live[~is_link], FIRST_SIZE
+    settled = [links]
+    while size < len(live):
+        columns = as_matrix(face.matrix[:, live])
+        cluster, is_apart, border = yield from find_clusters(columns, 1.0 + history, size)
+        del columns
+        history *= FADING
+        history[border] += BORDER_WEIGHT
+        yield from _advance_all(face, _parts(face, live, cluster), team)
+        if len(links):
+            settled.append(_survivors(face, live[is_apart[cluster]]))
+        live, size = _survivors(face, live[~is_apart[cluster]]), GROWTH * size
+    live = np.sort(np.concatenate((live, *settled)))
+    yield from _advance_all(face, _parts(face, live, np.zeros(len(live), np.int32)), team)
+
+
+def _survivors(face: Face, members: Ints) -> Ints:
+    return members[(face.is_basic | face.side.is_inside)[members]]
+
+
+def _parts(face: Face, members: Ints, cluster: Ints) -> Iterator[Part]:
+    order, ends = np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster))
+    ends = ends[np.diff(ends // PART_SIZE, append=-1) != 0]
+    for first, end in pairwise((0, *ends)):
+        yield Part(face, members[order[first:end]], cluster[order[first:end]])
+
+
+def _advance_all(face: Face, parts: Iterator[Part], team: Team) -> Iterator[int]:
+    """The turns do not depend on the number of threads, and so neither does the counted work."""
+    in_hand = list(islice(parts, AT_ONCE))
+    while in_hand:
+        shares = range(min(team.size, len(in_hand)))
+        team.run(_advance_some, shares, iter(in_hand), TURN // len(in_hand))
+        face.pivots += sum(part.pivots for part in in_hand)
+        yield sum(part.work for part in in_hand)
+        in_hand = [part for part in in_hand if not part.is_done]
+        in_hand += islice(parts, AT_ONCE - len(in_hand))
+
+
+def _advance_some(_: int, queue: Iterator[Part], allowance: int) -> None:
+    for part in queue:
+        part.advance(allowance)
