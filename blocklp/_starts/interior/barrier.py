@@ -77,7 +77,7 @@ class Barrier:
         entries, variables = form.matrix.nnz, form.matrix.shape[1]
         passes = _PER_ENTRY * entries + _PER_VARIABLE * variables + _PER_SOLVE
         self._solve_work = int(analysis.tree.solve_work + passes)
-        solves = 2.5 + 0.8 * corrector_count(analysis.factor_work, self._solve_work)
+        solves = 2.5 + 0.85 * corrector_count(analysis.factor_work, self._solve_work)
         self.step_work = int(analysis.factor_work + solves * self._solve_work)
         self.factor_share = analysis.factor_work / self.step_work
         self.memory = system_bytes(form, analysis)
@@ -163,6 +163,7 @@ class Barrier:
         return self._in_columns(self._stepper.step)
 
     def _step(self, tolerance: float) -> Iterator[int]:
+        self._stepper.may_clip = self._progress.is_steady
         yield from self._stepper.find_direction(self._point)
         self._advance()
         self._note(tolerance)

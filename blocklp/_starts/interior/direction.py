@@ -6,22 +6,24 @@ import math
 from collections.abc import Iterator
 
 from blocklp._starts.interior.aims import CENTRE, OPTIMUM, OUTLIERS, Aim
-from blocklp._starts.interior.lengths import best_share
+from blocklp._starts.interior.lengths import LONG_STEP, best_share
 from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System
 
-_LEAST_CENTRING = 1e-6
+_LEAST_CENTRING, _MOST_CENTRING = 1e-6, 0.6  # the second holds for steps that may be clipped
 _MOST_CORRECTORS = 6
 _SHORTFALL = 0.3  # of a full step, that no corrector is spent on if factorisations were free
 _STRETCH, _REACH = 1.5, 0.25  # a corrector aims at a step this many times as long, plus this
 _WORTHWHILE = 1.05  # a smaller gain in the product of the two lengths ends the correctors
 _BLOCKER_SHARE = 0.1  # of the mean product, that the pair which blocks a step is left with
 _SHORTEST, _LONGEST = 0.9, 0.9999  # shares of the way to the boundary
+_FARTHEST = 4.0  # times its limit; further, single pairs would throw the next step off
+_OVERSHOOT = 0.03  # of the sum of the products, that a clipped step may take below zero
 
 
 def corrector_count(factor_work: float, solve_work: int) -> int:
     """The dearer a factorisation is beside a solve, the more correctors it is worth."""
-    return min(int(2 + math.log2(1 + factor_work / solve_work / 2)), _MOST_CORRECTORS)
+    return min(max(round(math.log2(1 + factor_work / solve_work / 2)), 1), _MOST_CORRECTORS)
 
 
 class Stepper:
@@ -30,6 +32,7 @@ class Stepper:
         self._correctors = corrector_count(factor_work, solve_work)
         self._long_enough = 1.0 - _SHORTFALL / (1 + factor_work / solve_work / 3)
         self.step, self._aim = system.new_step(), Aim()
+        self.may_clip = True  # whether a step may pass the bounds of a few pairs
         self._pairs = max(system.pairs, 1)
 
     def find_direction(self, point: Point) -> Iterator[int]:
@@ -39,11 +42,12 @@ class Stepper:
         self._correct(point, OPTIMUM)
         yield self._solve_work
         shrinking = min(self._mean_after() / mu, 1.0) if mu > 0 else 0.0
-        wanted = state.complementarity * max(shrinking**3, _LEAST_CENTRING)
+        most = _MOST_CENTRING if self.may_clip else 1.0
+        wanted = state.complementarity * min(max(shrinking**3, _LEAST_CENTRING), most)
         self._aim.target = wanted / max(state.total_weight, 1.0)
         self._correct(point, CENTRE)
         yield self._solve_work
-        for _ in range(self._correctors):
+        for _ in range(self._correctors + (not self.may_clip)):
             if min(_lengths(step)) > self._long_enough:
                 break
             gain = self._try_corrector(point)
@@ -67,6 +71,10 @@ class Stepper:
             min(primal_share * step.primal_limit, 1.0),
             min(dual_share * step.dual_limit, 1.0),
         )
+        if self.may_clip:
+            allowed = _OVERSHOOT * self._system.state.complementarity
+            primal = _clipped(primal, step.primal_limit, step.primal_overshoot, allowed)
+            dual = _clipped(dual, step.dual_limit, step.dual_overshoot, allowed)
         self._system.move(point, step, primal, dual, out)
         return primal, dual
 
@@ -98,6 +106,13 @@ class Stepper:
 
 def _lengths(step: Step) -> tuple[float, float]:
     return min(step.primal_limit, 1.0), min(step.dual_limit, 1.0)
+
+
+def _clipped(length: float, limit: float, overshoot: float, allowed: float) -> float:
+    """A longer step, whose overshoot is allowed. That is convex in the length, and 0 at `limit`."""
+    if not (limit < LONG_STEP and overshoot > 0.0):
+        return length
+    return min(limit + (LONG_STEP - limit) * min(allowed / overshoot, 1.0), _FARTHEST * limit)
 
 
 def _share(wanted: float, product: float) -> float:

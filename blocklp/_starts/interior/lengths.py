@@ -16,9 +16,11 @@ from blocklp._jit.lanes import (
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 NO_LIMIT = 2.0  # a step that could be this long is not held back by any pair
+LONG_STEP = 0.9  # that is taken where few pairs would pass their bounds
 SHARES = 5  # of a correction that are tried, from none to all
 # A part's tallies. Those of `try_shares` are the primal and then the dual length for each share.
 _PRIMAL, _DUAL, _PRIMAL_BLOCKER, _DUAL_BLOCKER, _BY_PRIMAL, _BY_DUAL, _BY_BOTH = range(7)
+_PRIMAL_OVERSHOOT, _DUAL_OVERSHOOT = 7, 8
 WEIGHT = 2 * SHARES
 _TINY = 1e-300  # stands for s in the lanes past the end
 
@@ -40,7 +42,7 @@ def add_to_pairs(
 ) -> None:
     """Add shares of the correction to the direction's pairs, and measure what results."""
     change, primal, dual = state.change[state.first_variable[part] :], NO_LIMIT, NO_LIMIT
-    by_primal = by_dual = by_both = repeat(0.0)
+    by_primal = by_dual = by_both = past_s = past_z = zeros = repeat(0.0)
     primal_blocker = dual_blocker = 0
     for side in range(2):
         begin, end, sign = side_of(state, part, side == 1)
@@ -54,6 +56,8 @@ def add_to_pairs(
             store_first(step.s, at, count, ds)
             store_first(step.z, at, count, dz)
             by_primal, by_dual, by_both = by_primal + ds * z, by_dual + s * dz, by_both + ds * dz
+            past_s -= lesser(zeros, s + repeat(LONG_STEP) * ds) * z
+            past_z -= lesser(zeros, z + repeat(LONG_STEP) * dz) * s
             if any_negative(lesser(s + repeat(primal) * ds, z + repeat(dual) * dz)):
                 for pair in range(at, min(at + 8, end)):
                     if point.s[pair] + primal * step.s[pair] < 0.0:
@@ -63,6 +67,7 @@ def add_to_pairs(
     tally = state.tallies[part * TALLIES :]
     tally[_PRIMAL], tally[_PRIMAL_BLOCKER] = primal, primal_blocker
     tally[_DUAL], tally[_DUAL_BLOCKER] = dual, dual_blocker
+    tally[_PRIMAL_OVERSHOOT], tally[_DUAL_OVERSHOOT] = total(past_s), total(past_z)
     tally[_BY_PRIMAL], tally[_BY_DUAL], tally[_BY_BOTH] = (
         total(by_primal),
         total(by_dual),
@@ -74,6 +79,7 @@ def add_to_pairs(
 def sum_up_direction(state: State, step: Step) -> None:
     step.primal_limit = step.dual_limit = NO_LIMIT
     step.by_primal = step.by_dual = step.by_both = state.total_weight = 0.0
+    step.primal_overshoot = step.dual_overshoot = 0.0
     for part in range(state.parts.count):
         tally = state.tallies[part * TALLIES :]
         if tally[_PRIMAL] < step.primal_limit:
@@ -83,6 +89,8 @@ def sum_up_direction(state: State, step: Step) -> None:
         step.by_primal += tally[_BY_PRIMAL]
         step.by_dual += tally[_BY_DUAL]
         step.by_both += tally[_BY_BOTH]
+        step.primal_overshoot += tally[_PRIMAL_OVERSHOOT]
+        step.dual_overshoot += tally[_DUAL_OVERSHOOT]
         state.total_weight += tally[WEIGHT]
 
 

@@ -10,6 +10,7 @@ from blocklp._starts.interior.lengths import side_of
 from blocklp._starts.interior.state import TALLIES, Point, State, Step
 
 _ROUNDING = 1e-14  # of a far bound's slack, which says nothing about x
+_LEAST_LEFT = 0.15  # of a slack or a multiplier, after a clipped step
 # A part's tallies: sums, and then largest values.
 _PRIMAL, _DUAL, _PRODUCTS, _PRIMAL_MISSED, _DUAL_MISSED = range(5)
 _PRIMAL_ERROR, _DUAL_ERROR, _TOP_X, _TOP_Y = range(5, 9)
@@ -24,7 +25,7 @@ def move_and_measure(
         if part < state.parts.count - 1:
             move(state, part, point, step, primal, dual, out)
             _find_residuals(state, part, out, primal)
-            _measure(state, part, out, dual)
+            _measure(state, part, out)
         else:
             _find_residuals(state, part, out, primal)
 
@@ -33,17 +34,29 @@ def move_and_measure(
 def move(
     state: State, part: int, point: Point, step: Step, primal: float, dual: float, out: Point
 ) -> None:
+    """A step past its limit clips the pairs. `dual_residual` becomes what is then foreseen."""
     _add_multiple(out.x, point.x, primal, step.x, state.first_variable[part:])
-    _add_multiple(out.s, point.s, primal, step.s, state.first_pair[part:])
     _add_multiple(out.y, point.y, dual, step.y, state.parts.first_slot[part:])
-    _add_multiple(out.z, point.z, dual, step.z, state.first_pair[part:])
+    least_s = _LEAST_LEFT * (primal >= step.primal_limit)
+    least_z = _LEAST_LEFT * (dual >= step.dual_limit)
+    residual = state.dual_residual[state.first_variable[part] : state.first_variable[part + 1]]
+    for j in range(len(residual)):
+        residual[j] *= 1.0 - dual
+    for pair in range(state.first_pair[part], state.first_pair[part + 1]):
+        out.s[pair] = max(point.s[pair] + primal * step.s[pair], least_s * point.s[pair])
+    for side in range(2):
+        begin, end, sign = side_of(state, part, side == 1)
+        for pair in range(begin, end):
+            reached = point.z[pair] + dual * step.z[pair]
+            z = out.z[pair] = max(reached, least_z * point.z[pair])
+            residual[pair - begin] -= sign * (z - reached)
 
 
 @kernel
-def finish_measuring(state: State, point: Point, dual_step: float) -> None:
+def finish_measuring(state: State, point: Point) -> None:
     """The residuals' local copies have been added to the top's."""
     top = state.parts.count - 1
-    _measure(state, top, point, dual_step)
+    _measure(state, top, point)
     sums = state.tallies[top * TALLIES :]
     for part in range(top):
         for at in range(_TOP_Y + 1):
@@ -85,7 +98,7 @@ def _find_residuals(state: State, part: int, point: Point, primal_step: float) -
 
 
 @kernel
-def _measure(state: State, part: int, point: Point, dual_step: float) -> None:
+def _measure(state: State, part: int, point: Point) -> None:
     residual, tally = state.primal_residual, state.tallies[part * TALLIES :]
     for k in range(state.first_kept[part], state.first_kept[part + 1]):
         state.change[state.kept[k]] -= residual[state.kept_slot[k]]
@@ -124,7 +137,7 @@ def _measure(state: State, part: int, point: Point, dual_step: float) -> None:
             zeros - load_first(state.change, at, end - at),
         )
         primal += load_first(state.cost, at, end - at) * value
-        foreseen = repeat(1.0 - dual_step) * load_first(state.dual_residual, at, end - at)
+        foreseen = load_first(state.dual_residual, at, end - at)
         missed += sizes(value * (reduced - foreseen))
         store_first(state.dual_residual, at, end - at, reduced)
         error, most = greater(error, sizes(reduced)), greater(most, sizes(value))

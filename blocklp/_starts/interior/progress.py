@@ -13,6 +13,7 @@ from blocklp._starts.interior.system import System
 
 _MOST_STEPS = 400
 _PATIENCE, _LATE_PATIENCE, _LATE = 20, 6, 1e-6  # steps without progress; fewer at a small error
+_STEADY = 6  # steps without progress
 _PROGRESS = 0.7  # the factor by which the largest error, or the product of the three, must fall
 _ROUGH = 1e-2  # a stall at a larger error is put down to the LP, not to rounding
 _TINY_STEP, _CRAWL = 0.1, 3  # fewer or longer such steps also occur on the way to an optimum
@@ -28,11 +29,13 @@ class Progress:
         self._least_objective += objective_size / form.objective_unit
         self.error = self.infeasibility = self.least_error = self._least_merit = math.inf
         self._milestone, self._idle = math.inf, 0
+        self._has_crossed = False  # whether the dual objective is over the primal one
         self._crawling, self._was_cramped = 0, False
 
     def note(self, state: State, tolerance: float) -> bool:
         """Take in a measured iterate, and say whether it is the best so far."""
         primal, dual = state.primal_objective, state.dual_objective
+        self._has_crossed = dual > primal
         size = 1.0 + max(self._rhs, min(self._bound, state.largest_x))
         errors = state.primal_error / size, state.dual_error / (1.0 + self._cost)
         gap = max(abs(primal - dual), state.complementarity)
@@ -50,6 +53,11 @@ class Progress:
         is_best = self.error <= self.least_error
         self.least_error = min(self.least_error, self.error)
         return is_best
+
+    @property
+    def is_steady(self) -> bool:
+        """Clipped steps add infeasibility. That would spoil a ray, or prolong a stall."""
+        return self._idle < _STEADY and not self._has_crossed
 
     def is_cramped(self, length: float) -> bool:
         """True at most once: when a run of tiny steps shows that the first point was too small."""

@@ -38,6 +38,8 @@ class Step(Struct):
     by_primal: float  # the sum of s z changes by this times the primal length
     by_dual: float
     by_both: float
+    primal_overshoot: float  # the sum of z times how far a long step takes s below zero
+    dual_overshoot: float
 
 
 class State(Struct):

@@ -179,7 +179,7 @@ class System:
         measures.move(state, self._top, *arguments)
         self._team.run(measures.move_and_measure, self._shares, state, *arguments)
         self._join_residuals()
-        measures.finish_measuring(state, out, dual)
+        measures.finish_measuring(state, out)
 
     def _join_residuals(self) -> None:
         add_copies(self.state.parts, self.state.primal_residual)
