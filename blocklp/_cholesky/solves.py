@@ -15,11 +15,14 @@ from blocklp._jit.lanes import (
     load,
     load_first,
     multiply_add,
+    prefetch,
     repeat,
     store,
     store_first,
     total,
 )
+
+_AHEAD = 1024  # entries; the processor alone fetches too little in advance to fill the memory bus
 
 
 @kernel
@@ -149,6 +152,8 @@ def _forward_blocks(values: Floats, rows: Ints, width: int, x: Floats, scratch: 
         entries, known = values[value_start(block, width) :], min(8 * block, width)
         one = two = repeat(0.0)
         for half in range(known >> 1):
+            prefetch(entries, 16 * half + _AHEAD)
+            prefetch(entries, 16 * half + 8 + _AHEAD)
             one = multiply_add(load(entries, 16 * half), repeat(own[2 * half]), one)
             two = multiply_add(load(entries, 16 * half + 8), repeat(own[2 * half + 1]), two)
         if known & 1:
@@ -188,4 +193,5 @@ def _backward_blocks(values: Floats, rows: Ints, width: int, x: Floats, scratch:
                 own[first + k] = value
             known = load_first(own, first, count)
         for k in range(first - 1, -1, -1):
+            prefetch(entries, 8 * k - _AHEAD)
             store(sums, 8 * k, multiply_add(load(entries, 8 * k), known, load(sums, 8 * k)))

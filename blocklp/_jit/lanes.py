@@ -163,6 +163,16 @@ def store(span: Floats, at: int, lanes: Lanes) -> None:
     span[at : at + 8] = lanes
 
 
+def _prefetch(context: Any, builder: Any, span: Any, at: Any) -> None:
+    place = builder.gep(builder.extract_value(span, 0), [at])
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INDEX(0), _INDEX(3), _INDEX(1))
+
+
+@_operation(types.none, _prefetch)
+def prefetch(span: Floats, at: int) -> None:
+    """Ask for a place to be brought into the cache. It may lie outside the span."""
+
+
 @_operation(_LANES, _load_first)
 def load_first(span: Floats, at: int, count: int) -> Lanes:
     """Up to `count` values, and then zeros."""

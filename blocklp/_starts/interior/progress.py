@@ -57,7 +57,7 @@ class Progress:
     @property
     def is_steady(self) -> bool:
         """Clipped steps add infeasibility. That would spoil a ray, or prolong a stall."""
-        return self._idle < _STEADY and not self._has_crossed
+        return self._idle < _STEADY and not (self._has_crossed or self._was_cramped)
 
     def is_cramped(self, length: float) -> bool:
         """True at most once: when a run of tiny steps shows that the first point was too small."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -127,8 +128,8 @@ class InteriorStart(Start):
             del barrier  # its factor's memory is of more use to what follows
         if ending == "infeasible":
             yield from self._seek_proof(point[1] if duals is None else duals)
-            if self.ray is not None or lane.stopped:
-                return None if self.ray is None else INFEASIBLE
+        if self.ray is not None or lane.stopped:
+            return None if self.ray is None else INFEASIBLE
         yield from self._finish(point, error)
         return None
 
@@ -158,7 +159,7 @@ class InteriorStart(Start):
             yield from self._sift(lp, barrier, None)  # for the order alone, as no link has a cost
             if (yield from self._prepare(barrier)):
                 for tolerance in PHASE_ONE_TOLERANCES:
-                    yield from self._follow(barrier, tolerance)
+                    yield from self._follow(barrier, barrier.iterate(tolerance))
                     duals.append(barrier.point()[1])
                     if lane.stopped or self.ray is not None or barrier.outcome != "converged":
                         break
@@ -194,7 +195,7 @@ class InteriorStart(Start):
             if (optimum := (yield from self._sift(lp, barrier, None))[0]) is not None:
                 return _as_point(lp, optimum)
             if (yield from self._prepare(barrier)):
-                yield from self._follow(barrier, TOLERANCE)
+                yield from self._follow(barrier, barrier.iterate(TOLERANCE))
         self._barrier = None
         is_done = self.ray is not None or self.lane.stopped
         return None if is_done or barrier.error > NEAR else barrier.point()
@@ -274,7 +275,7 @@ class InteriorStart(Start):
         """The outcome, if the steps settle it by themselves."""
         wants_basis = self.lane.options.crossover
         for tolerance in (TOLERANCE,) if wants_basis else POINT_TOLERANCES:
-            yield from self._follow(barrier, tolerance)
+            yield from self._follow(barrier, barrier.iterate(tolerance))
             if self.ray is not None or self.lane.stopped:
                 return None if self.ray is None else INFEASIBLE
             if not wants_basis and self._is_the_answer(*barrier.point()[:2]):
@@ -283,13 +284,13 @@ class InteriorStart(Start):
                 break
         return None
 
-    def _follow(self, barrier: Barrier, tolerance: float) -> Steps[None]:
+    def _follow(self, barrier: Barrier, steps: Iterator[int]) -> Steps[None]:
         """A Newton step counts as an iteration, so that `iteration_limit` holds here too."""
         lane = self.lane
         if lane.should_stop():
             return
         first_second, first_work = lane.seconds, lane.work
-        for work in barrier.iterate(tolerance):
+        for work in steps:
             lane.work += work
             if barrier.steps > self._steps_seen:
                 lane.count(barrier.steps - self._steps_seen)
@@ -320,11 +321,9 @@ class InteriorStart(Start):
             rays = (ray for ray in denoised(move) if is_improving_ray(lp, ray, margin=RAY_MARGIN))
             if self.takes_descent(rays):
                 return True
-            for work in barrier.run_away():
-                lane.work += work
-                if lane.should_stop():
-                    return False
-                yield
+            yield from self._follow(barrier, barrier.run_away())
+            if lane.stopped or self.ray is not None:
+                break
         return False
 
     def _try_proof(

@@ -74,7 +74,7 @@ def test_the_duals_prove_a_cost_cap_infeasible_without_a_pivot():
     solver.add_rows(sp.csr_array(sense * model.c[None]), upper=sense * best - 0.1 * abs(best))
     result = solver.solve()
     assert result.status == "infeasible" and blocklp.check(solver.model, result)
-    assert set(result.stats.pivots) == {"interior"}
+    assert sum(result.stats.pivots.values()) == result.stats.pivots["interior"]
 
 
 @pytest.mark.parametrize("side", [1, -1])
