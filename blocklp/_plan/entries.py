@@ -15,6 +15,7 @@ from blocklp._presolve.reduced import Reduced
 from blocklp._starts.plain.start import PlainStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import MINUS, Hierarchy
+from blocklp._structure.long_columns import has_many_links
 from blocklp._structure.orders import depth_first
 from blocklp._work import forecasts
 
@@ -44,9 +45,10 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
         starts = starts[:1] or [PlainStart(reduced, control, 0.0, hierarchy)]
     else:
         usual = forecasts.interior_guess(lp.size)
-        has_specialist = any(start.expected_work < usual for start in starts)
         has_interior = options.method == "auto" and may_pay(lp.matrix)
-        work = forecasts.plain_guess(lp.size, lp.shape[0], has_specialist)
+        is_tied = any(start.expected_work < usual for start in starts)
+        is_tied = is_tied or (has_interior and has_many_links(lp.matrix))
+        work = forecasts.plain_guess(lp.size, lp.shape[0], is_tied)
         # Under long columns the interior start is the likelier winner, even over the Schur dual.
         starts.append(PlainStart(reduced, control, work, patience=has_interior * usual))
         if has_interior:

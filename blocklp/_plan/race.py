@@ -2,8 +2,9 @@
 
 Turn by turn, the start with the least work left by its own forecast leads, and its rivals get a
 small share. No forecast can hold the lead for long: the interior start's cost is known from its
-symbolic factorisation, and the others together may lead for only a multiple of that. Only counted
-work decides, so the winner is the same for any number of threads.
+symbolic factorisation, and another leads only while it expects to end within a multiple of that,
+all the others' work included. Only counted work decides, so the winner is the same for any number
+of threads.
 """
 
 from __future__ import annotations
@@ -81,7 +82,7 @@ class Race:
         if leader.now.has_bounded_steps:  # those keep the lead to their end, and need the memory
             for rival in rivals:
                 if rival.start.is_restartable and not rival.is_retired:
-                    rival.retire()
+                    rival.retire(leader.whole)
         rivals = [each for each in rivals if not each.is_retired and each.now.work_left < math.inf]
         due = next((rival for rival in rivals if _is_due(rival)), None)
         owed = due.credit if due else 0.0
@@ -104,8 +105,8 @@ class Race:
 
         def forecast(runner: Runner) -> float:
             left = runner.now.work_left
-            is_due = runner.start.is_yardstick and spent > MOST_REGRET * (runner.work + left)
-            return -1.0 if is_due else left
+            budget = MOST_REGRET * runner.whole - spent
+            return min(left, budget) if runner.start.is_yardstick else left
 
         return sorted((each for each in self._runners if each.now.outcome is None), key=forecast)
 
@@ -121,7 +122,9 @@ class Race:
             return
         if self.work < 2 * SLICE or any(rival.is_scouting for rival in rivals):
             return
-        rival, whole = rivals[0], leader.now.work + leader.now.work_left
+        rival, whole = rivals[0], leader.whole
+        if leader.start.is_yardstick and not rival.now.work:
+            return  # it would take its memory only to be dropped
         horizon = rival.now.work + rival.credit + SHARE * leader.now.work_left
 
         def is_wanted(start: Start) -> bool:

@@ -45,14 +45,19 @@ class Runner:
     def work(self) -> int:
         return self._lost_work + self.now.work
 
-    def retire(self) -> None:
+    @property
+    def whole(self) -> float:
+        """The forecast for its present run, from the beginning."""
+        return self.now.work + self.now.work_left
+
+    def retire(self, beaten_by: float) -> None:
         """Give the start's memory back. If it is ever to lead again, it begins anew."""
         self.start.lane.is_recalled = True
         self.halt()
         self.start.close()
         self.start.discard()
         self._queue.clear()
-        whole, self._lost_work = self.now.work + self.now.work_left, self.work
+        whole, self._lost_work = max(self.whole, beaten_by), self.work
         self.start, self._scout = self._unstarted.anew(whole), None
         self.now = self.now._replace(work=0, work_left=whole)
         self.credit, self.is_retired = 0.0, True

@@ -20,7 +20,8 @@ class Lane(Control):
     def __init__(self, control: Control) -> None:
         self._control, self.is_in_front = control, False
         super().__init__(control.options)
-        self.is_recalled, self.major_iterations = False, 0
+        self.is_recalled = False
+        self.major_iterations: list[int] = []  # the work at the end of each
         self.constant = 0.0  # what presolve took out of the objective, for progress reports
 
     @contextmanager
@@ -57,7 +58,7 @@ class Lane(Control):
 
     def count_major_iteration(self) -> None:
         super().count_major_iteration()
-        self.major_iterations += 1
+        self.major_iterations.append(self.work)
         if self.is_in_front:
             self.report(self.take_counts())
 

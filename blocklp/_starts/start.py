@@ -60,9 +60,9 @@ class Start(ABC):
         """The planner gives the lead to the start for which this is least."""
         return self.work_to_optimum() if self.pace is None else self.pace.work_left
 
-    def simplex_guess(self) -> float:
-        """The work that the simplex is expected to need, before it has shown its pace."""
-        return 0.0
+    def new_pace(self) -> Pace:
+        """For a simplex that begins near the optimum."""
+        return Pace(self.reduced.lp.size + 1, 0.0, 0)
 
     @property
     def has_bounded_steps(self) -> bool:
@@ -150,7 +150,7 @@ class Start(ABC):
         assert self.engine is not None
         self.engine.begin()
         lane, simplex = self.lane, self.engine.simplex
-        pace = self.pace = Pace(self.reduced.lp.size + 1, self.simplex_guess())
+        pace = self.pace = self.new_pace()
         with lane.phase("simplex"):
             while True:
                 work, pivots = lane.work, lane.iterations

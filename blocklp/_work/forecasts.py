@@ -6,12 +6,11 @@ has a floor that grows with the work so far. docs/planner.md says how the consta
 
 from __future__ import annotations
 
-import math
-
 from blocklp._work.prices import SLICE
 
 # First guesses, for each unit of size. They only decide who goes first.
-PLAIN, NETWORK, BLOCKS, INTERIOR = 350, 100, 400, 2000
+PLAIN, NETWORK, BLOCKS, INTERIOR = 350, 100, 400, 1500
+PLAIN_IF_TIED = 1.2  # times the interior start's, where the plain simplex is unlikely to win
 THICK_BORDER = 0.04  # linking rows of this share of all rows double a decomposition's work
 WARM = 300  # for a basis in hand, before any cold start is prepared
 WITH_ITERATES = 0.1  # the factor on a cold solve's work, where Newton steps can start warm too
@@ -20,24 +19,24 @@ UNTRIED = 4  # the factor on a cold start's guess, beside a basis in hand
 
 # The race.
 SHARE = 0.02  # of the leader's work, for each rival: insurance against a forecast that is too high
-MOST_REGRET = 2  # times the interior start's whole forecast; past that, no rival may lead
+MOST_REGRET = 1.5  # times the interior start's whole forecast: all that its rivals may ask for
 HOPELESS = 4  # times the leader's whole forecast; a spare thread runs no such rival ahead
 
 # A run that should have ended, or shows no progress, is taken to need this multiple of its work.
 OVERDUE = 4.0
 
-# The simplex. Each infeasibility costs at least this many pivots; in a phase 1, half as many.
-PIVOTS_PER_INFEASIBILITY = 2.0
+# The simplex. Each infeasibility costs at least the first number of pivots, and in a phase 1 half
+# as many. From a crash, the rows' share of pivots is expected, up to the second number for each.
+FEWEST_PIVOTS, MOST_PIVOTS, PIVOTS_PER_ROW = 3.0, 30.0, 1.5
 # It needs a multiple of its work again: the first while its infeasibilities are at their peak,
 # falling to the second as they go. Higher ones would drop runs that are about to end.
-AT_PEAK, NEAR_END = 3.0, 0.18
+AT_PEAK, NEAR_END = 3.5, 0.18
 LONG_RUN = 1000  # for each unit of size; past this, a run at its peak is doubted ever more
-BROKEN_PROMISE = 1.5  # times the work by which a run has passed the end that it once foresaw
 MEMORY = 0.3  # the weight of the last slice in a running mean
 
 # The decomposition.
-BENDERS = 0.5  # of its work so far; it may end at once after a few dear major iterations
-MAJOR_ITERATIONS = 12  # the quickest runs need about this many
+LAST_DIGITS = 0.5  # of its work so far
+COLD_SOLVES = 1.5  # times the work up to the end of its first major iteration; Benders's come once
 RECOVERY = 0.2  # its usual work, beside that of the decomposition
 
 # The interior start.
@@ -46,16 +45,14 @@ USUAL_STEPS = 30
 SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER, CROSSOVER_SHARE = 200, 0.1  # for each unit of size; and beside the steps' work
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
-# The factor on its forecast once the cost of a step is known. The others' tend to be too low.
-TRUST = 0.6
 
 
-def plain_guess(size: int, rows: int, has_specialist: bool) -> float:
-    """Where many blocks or a network tie everything together, pivots soon grow dear.
+def plain_guess(size: int, rows: int, is_tied: bool) -> float:
+    """Where many blocks, many links or a network tie everything together, pivots soon grow dear.
 
     But few rows need few pivots, and none costs more than a part of one pass over the LP.
     """
-    return min(INTERIOR if has_specialist else PLAIN, rows / 2) * size
+    return min(PLAIN_IF_TIED * INTERIOR if is_tied else PLAIN, rows / 2) * size
 
 
 def block_guess(size: int, linking_row_share: float) -> float:
@@ -63,7 +60,7 @@ def block_guess(size: int, linking_row_share: float) -> float:
 
 
 def interior_guess(size: int) -> float:
-    return 2 * SLICE + INTERIOR * size
+    return 3 * SLICE + INTERIOR * size
 
 
 def head_start(size: int, cold_work: float) -> float:
@@ -81,16 +78,12 @@ def without_measure(guess: float, work: float) -> float:
     return max(guess - work, OVERDUE * work)
 
 
-def decomposition_left(
-    work: float, master_work: float, digits_left: float, by_prices: bool
-) -> float:
+def decomposition_left(work: float, cold_work: float, digits_left: float) -> float:
     """`digits_left` is the share of its gap's digits that it has yet to gain.
 
-    Dantzig-Wolfe gains them steadily, if at all. Either method solves its master many times more,
-    each for about the work `master_work`.
+    It gains them steadily, if at all, once the `cold_work` of the first solves is behind it.
     """
-    steady = OVERDUE * work if by_prices else 0.0
-    return max(BENDERS * work, digits_left * max(steady, MAJOR_ITERATIONS * master_work))
+    return max(LAST_DIGITS * work, digits_left * OVERDUE * (work - COLD_SOLVES * cold_work))
 
 
 def recovery_left(work: float, decomposition_work: float, by_prices: bool) -> float:
@@ -116,11 +109,11 @@ def crossover_left(work: float, newton_work: float) -> float:
 class Pace:
     """A running simplex's forecast, from how its infeasibilities have gone."""
 
-    def __init__(self, size: int, guess: float) -> None:
-        self._size, self._guess = size, guess
+    def __init__(self, size: int, guess: float, cold_rows: int) -> None:
+        """`cold_rows` is zero unless it runs from a crash."""
+        self._size, self._guess, self._usual_pivots = size, guess, PIVOTS_PER_ROW * cold_rows
         self._stage, self._work, self._pivot_work = -1, 0, 0.0
         self._count = self._peak = 0.0
-        self._promise = math.inf  # the least that it has ever expected its whole work to be
         self.work_left = guess
 
     def note(self, work: int, pivots: int, stage: int, is_last: bool, infeasibilities: int) -> None:
@@ -128,15 +121,17 @@ class Pace:
         weight = MEMORY if self._pivot_work else 1.0
         self._pivot_work += weight * (work / max(pivots, 1) - self._pivot_work)
         self._work = work = self._work + work
+        self._usual_pivots -= pivots
         if stage != self._stage:
             self._stage, self._count, self._peak = stage, infeasibilities, 1.0
         self._count += MEMORY * (infeasibilities - self._count)  # it jumps from pivot to pivot
         self._peak = max(self._count, self._peak)
-        share = (self._count / self._peak) ** 2 if is_last else 1.0
+        share = (self._count / self._peak) ** 3 if is_last else 1.0
         at_peak = AT_PEAK * min(max(work / (LONG_RUN * self._size), 1), 3)
-        pivots_left = infeasibilities * PIVOTS_PER_INFEASIBILITY / (1 if is_last else 2)
+        pivots_left = max(
+            infeasibilities * FEWEST_PIVOTS / (1 if is_last else 2),
+            share * min(self._usual_pivots, infeasibilities * MOST_PIVOTS),
+        )
         left = max(pivots_left * self._pivot_work, (NEAR_END + share * (at_peak - NEAR_END)) * work)
-        self._promise = min(self._promise, work + left)
-        overrun = work - max(self._promise, self._guess)
         # The first pivots are always cheap, so they do not lower the guess.
-        self.work_left = max(left, self._guess - work, BROKEN_PROMISE * overrun)
+        self.work_left = max(left, self._guess - work)

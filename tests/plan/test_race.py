@@ -107,7 +107,7 @@ def test_a_start_that_has_lost_frees_its_engine_and_can_begin_anew(threads):
     assert any(freed) and winner is not first and winner.lane.iterations == 200
 
 
-def test_a_decomposition_is_doubted_by_its_gap_and_by_its_master():
+def test_a_decomposition_is_doubted_by_its_gap_but_not_by_its_cold_solves():
     model = build("multicommodity", 0.1)
     lp, control = as_lp(model), Control(Options())
     start = plan(Reduced(lp, lp, None), given_hierarchy(model, "given"), control)[0]
@@ -116,8 +116,41 @@ def test_a_decomposition_is_doubted_by_its_gap_and_by_its_master():
         start._region.note_gap(gap)
         left.append(start.work_left())
     assert left[0] > left[1] > start.lane.work > left[2]
-    assert forecasts.decomposition_left(100, 90, 1.0, False) > 4 * 100
-    assert forecasts.decomposition_left(100, 1, 1.0, False) < 100
+    assert (
+        forecasts.decomposition_left(100, 90, 1.0) < 100 < forecasts.decomposition_left(100, 9, 1.0)
+    )
+
+
+def test_a_cold_simplex_is_doubted_by_its_rows_unless_few_are_infeasible():
+    def left(rows, infeasibilities):
+        pace = forecasts.Pace(10**7, 0.0, rows)
+        pace.note(SLICE, 1000, 0, True, infeasibilities)
+        return pace.work_left / SLICE
+
+    assert left(10**6, 50_000) > 1000 > left(0, 50_000) > 10 > left(10**6, 100)
+
+
+def test_a_start_that_expects_to_end_too_late_does_not_lead():
+    race = Race(Control(Options(threads=1)))
+    race.enter([Scripted(race.control, 10**6, lambda done: 400)])
+    race.enter([yardstick := Yardstick(race.control, 500, lambda done: 500 - done)])
+    assert race.run() is yardstick
+    assert race.control.iterations < 1.1 * ((1 + MOST_REGRET) * 500 - 400)
+
+
+def test_the_losers_are_dropped_before_the_first_bounded_step():
+    class Hungry(Yardstick):
+        def find_basis(self):
+            for _ in super().find_basis():
+                yield
+                assert not self.has_bounded_steps or first.engine is None
+            return OPTIMAL
+
+    race = Race(Control(Options(threads=1)))
+    first = Scripted(race.control, 10**6, lambda done: 10**6 * (done > 500))
+    race.enter([first, Hungry(race.control, 200, lambda done: 1000)])
+    first.new_engine(None)
+    assert race.run().outcome == OPTIMAL and first.engine is None
 
 
 def test_a_start_in_trouble_leaves_the_race_to_the_reserve():

@@ -53,6 +53,7 @@ class BlockStart(Start):
         self._hierarchy, self._partition = hierarchy, partition
         self._region: Region | None = None
         self._decomposition_work = 0  # once it has ended
+        self._sampled = 0  # major iterations on a sample of the subproblems
         links = "rows" if partition.sign == MINUS else "columns"
         self.name = f"block start, since linking {links} leave {partition.count} subproblems"
         self.runs_alone = True
@@ -64,12 +65,13 @@ class BlockStart(Start):
             return forecasts.recovery_left(work - done, done, by_prices)
         gap = self._region.gap if self._region and self._region.gap else 1.0
         digits_left = 1 - min(math.log(min(gap, 1.0)) / math.log(DANTZIG_WOLFE_GAP), 1.0)
-        master_work = self.lane.work_in("master") / max(self.lane.major_iterations, 1)
-        left = forecasts.decomposition_left(work, master_work, digits_left, by_prices)
+        later = self.lane.major_iterations[self._sampled :]
+        cold_work = 0 if by_prices else later[0] if later else work
+        left = forecasts.decomposition_left(work, cold_work, digits_left)
         return max(self.expected_work - work, left)
 
     def progress(self) -> str:
-        return f"{self.lane.major_iterations:,} major iterations, {self.lane.iterations:,} pivots"
+        return f"{len(self.lane.major_iterations):,} major iterations, {super().progress()}"
 
     def find_basis(self) -> Steps[int | None]:
         engine, lane = self.new_engine(self._hierarchy), self.lane
@@ -83,7 +85,7 @@ class BlockStart(Start):
             region = self._region = first_region(data.arrays, master.lowest, master.highest)
             lane.work += 3 * SET_UP * self.reduced.lp.size
             first = yield from _first_statuses(arranged, split, data, region, lane)
-            status = engine.simplex.status
+            status, self._sampled = engine.simplex.status, len(lane.major_iterations)
             found = yield from _decompose(data, master, region, first, status, lane)
         self.runs_alone, self._decomposition_work = False, lane.work
         if found is None or lane.stopped:

@@ -72,10 +72,8 @@ class InteriorStart(Start):
         return forecasts.newton_left(size, barrier.step_work, barrier.steps, digits_left)
 
     def work_left(self) -> float:
-        if self.pace and self._has_converged:
-            return forecasts.NEARNESS * super().work_left()
-        is_known = self.has_bounded_steps or self._crossover_began
-        return super().work_left() * (forecasts.TRUST if is_known else 1.0)
+        is_near = self.pace and self._has_converged
+        return super().work_left() * (forecasts.NEARNESS if is_near else 1.0)
 
     @property
     def has_bounded_steps(self) -> bool:

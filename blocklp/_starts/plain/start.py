@@ -37,8 +37,9 @@ class PlainStart(Start):
     def work_to_optimum(self) -> float:
         return forecasts.without_measure(self.expected_work, self.lane.work)
 
-    def simplex_guess(self) -> float:
-        return self.expected_work - self.lane.work
+    def new_pace(self) -> forecasts.Pace:
+        lp = self.reduced.lp
+        return forecasts.Pace(lp.size + 1, self.expected_work - self.lane.work, lp.shape[0])
 
     def find_basis(self) -> Steps[int | None]:
         engine = self.new_engine(self._hierarchy)
