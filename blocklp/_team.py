@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from blocklp._jit import thread_pool, work_clock
 from blocklp._jit.blas_threads import under_callers_limit
+
+Value = TypeVar("Value")
+_ABREAST = 16  # steps between two yields, whatever the threads, so that the yields are the same
 
 
 class Team:
@@ -38,6 +43,40 @@ class Team:
         except BaseException:
             wait([help_ for help_ in helps if not help_.cancel()])
             raise
+
+    def map(self, calls: Sequence[Callable[[], Value]]) -> list[Value]:
+        """The results of independent calls, which the threads take in turn."""
+        results: list[Any] = [None] * len(calls)
+        waiting = deque(enumerate(calls))
+
+        def work(_: int) -> None:
+            while True:
+                try:
+                    at, call = waiting.popleft()
+                except IndexError:
+                    return
+                results[at] = call()
+
+        self.run(work, range(max(min(self.size, len(calls)), 1)))
+        return results
+
+    def abreast(
+        self, runs: Sequence[Generator[int, None, Value]]
+    ) -> Generator[int, None, list[Value]]:
+        """Advance generators of work by a step each, and yield the sum, until all have returned."""
+        results: dict[int, Value] = {}
+
+        def advance(at: int) -> int:
+            try:
+                return next(runs[at])
+            except StopIteration as end:
+                results[at] = end.value
+                return 0
+
+        while live := [at for at in range(len(runs)) if at not in results]:
+            for first in range(0, len(live), _ABREAST):
+                yield sum(self.map([partial(advance, at) for at in live[first : first + _ABREAST]]))
+        return [results[at] for at in range(len(runs))]
 
     def close(self) -> None:
         pool, self._pool = self._pool, None

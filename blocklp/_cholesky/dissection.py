@@ -24,8 +24,7 @@ from blocklp._jit import Flags, Ints, Struct, flags, ints, kernel, longs, new, s
 from blocklp._sparse import Matrix
 
 _SLICE = 30_000_000  # work between two returns to Python
-_LEAF = 200  # a subgraph of up to this many nodes is left to minimum degree
-_LOPSIDED = 0.92  # so is one of which a side would keep more, since time could then be quadratic
+_LOPSIDED = 0.92  # a subgraph of which a side would keep more is a leaf, or time could be quadratic
 _COARSEST, _MOST_LEVELS = 60, 64
 _SHRINKAGE = 0.9  # a level that keeps more of the nodes is the last
 _SEEDS = 4  # from which a separator is grown
@@ -37,6 +36,7 @@ _OPEN, _IN_LEAF = 0, -1
 
 class Dissection(Struct):
     graph: Matrix
+    leaf: int  # a subgraph of up to this many nodes is not split
     label: Ints  # `_OPEN`, `_IN_LEAF`, or the number of the node's separator
     separators: int
     cursor: int  # no earlier node is open
@@ -51,12 +51,14 @@ class Dissection(Struct):
     best_cycled: Flags
 
 
-def dissect(graph: Matrix, postponed: Flags) -> Generator[int, None, Ints]:
+def dissect(graph: Matrix, postponed: Flags, leaf: int) -> Generator[int, None, Ints]:
     """Each node's stage: 0 in a leaf, and in a separator more than in all that it separates.
 
     The postponed nodes are ignored, and get the last stage. Yields its work.
     """
-    state = Dissection(graph=graph, label=postponed.astype(np.int32), separators=1, depth=-1)
+    state = Dissection(
+        graph=graph, leaf=leaf, label=postponed.astype(np.int32), separators=1, depth=-1
+    )
     _allocate(state, graph.line_count)
     while state.cursor < graph.line_count:
         yield _advance(state)
@@ -121,7 +123,7 @@ def _take_subgraph(state: Dissection) -> None:
         done += 1
         level.start[done] = used
     state.separator.work += _PER_EDGE * used + _PER_NODE * size
-    if size > _LEAF:
+    if size > state.leaf:
         level.size = level.total = size
         level.weight[:size].fill(1)
         level.strength[:used].fill(1)

@@ -16,7 +16,7 @@ import numpy as np
 from blocklp._jit import Flags, Ints, Longs, Struct, inline, kernel
 from blocklp._sparse import Matrix
 
-_SLICE = 50_000_000  # work between two returns to Python
+_SLICE = 20_000_000  # work between two returns to Python
 _WORK_PER_VISIT, _WORK_PER_NODE = 3, 40
 _DEAD = 0  # the mark of a clique that a larger one has absorbed
 # A node is ordered, or ignored, or in the halo: it counts in the degrees, but is never a pivot.
@@ -60,11 +60,11 @@ def minimum_degree(graph: Matrix, role: Flags, by_fill: bool) -> Generator[int, 
     state.follower = np.arange(size, dtype=np.int32)
     _load(state, graph)
     halo = int(np.count_nonzero(role == HALO))
-    yield _WORK_PER_VISIT * entries + _WORK_PER_NODE * size
+    state.work = _WORK_PER_VISIT * entries + _WORK_PER_NODE * size
     while state.left > halo:
-        state.work = 0
         _eliminate_some(state, halo)
         yield state.work
+        state.work = 0
     return state.order[: state.placed].copy()
 
 

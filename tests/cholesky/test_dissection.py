@@ -7,6 +7,7 @@ from blocklp._cholesky import dissection
 from blocklp._cholesky.dissection import dissect
 from blocklp._cholesky.minimum_degree import HALO, IGNORED, ORDERED, minimum_degree
 from blocklp._cholesky.ordering import QUICK, by_dissection, by_minimum_degree, dissection_work
+from blocklp._team import Team
 from tests.cholesky.test_factor import graph_of, result_of
 
 
@@ -28,7 +29,7 @@ def random_graph(seed, size, edges):
 
 
 def stages(matrix):
-    return result_of(dissect(graph_of(matrix), np.zeros(matrix.shape[0], np.int8)))
+    return result_of(dissect(graph_of(matrix), np.zeros(matrix.shape[0], np.int8), 200))
 
 
 SHAPES = {
@@ -48,9 +49,9 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_any_graph_is_ordered_within_the_predicted_work(shape):
     graph = graph_of(SHAPES[shape]())
-    order = result_of(by_dissection(graph)).order
+    order = result_of(by_dissection(graph, Team(1))).order
     assert sorted(order) == list(range(graph.line_count))
-    assert sum(by_dissection(graph)) < 3 * dissection_work(graph) + 1e6
+    assert sum(by_dissection(graph, Team(1))) < 3 * dissection_work(graph) + 1e6
 
 
 @pytest.mark.parametrize("sides", [(60, 60), (300, 12), (16, 16, 16)])
@@ -66,13 +67,13 @@ def test_the_last_separator_halves_a_lattice_by_its_narrowest_section(sides):
 
 def test_dissection_beats_minimum_fill_on_a_cube():
     graph = graph_of(lattice(24, 24, 24))
-    greedy = result_of(by_minimum_degree(graph, True, QUICK))
-    assert result_of(by_dissection(graph)).flops < 0.75 * greedy.flops
+    greedy = result_of(by_minimum_degree(graph, Team(1), True, QUICK))
+    assert result_of(by_dissection(graph, Team(1))).flops < 0.75 * greedy.flops
 
 
 def test_work_is_yielded_in_slices():
     matrix = lattice(50, 50, 50)
-    work = list(dissect(graph_of(matrix), np.zeros(matrix.shape[0], np.int8)))
+    work = list(dissect(graph_of(matrix), np.zeros(matrix.shape[0], np.int8), 200))
     assert len(work) > 10 and max(work) < 3 * dissection._SLICE
 
 

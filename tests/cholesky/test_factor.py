@@ -1,10 +1,12 @@
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from blocklp._cholesky import assembly as assembly_module
+from blocklp._cholesky import components
 from blocklp._cholesky import factor as factor_module
 from blocklp._cholesky import parts as parts_module
 from blocklp._cholesky import tasks as tasks_module
@@ -35,10 +37,10 @@ def graph_of(matrix):
 
 
 ORDERS = (
-    lambda graph: result_of(by_minimum_degree(graph, True, QUICK)),
-    lambda graph: result_of(by_minimum_degree(graph, False, THOROUGH)),
-    lambda graph: result_of(by_minimum_degree(graph, True, 3)),
-    lambda graph: result_of(by_dissection(graph)),
+    lambda graph: result_of(by_minimum_degree(graph, Team(1), True, QUICK)),
+    lambda graph: result_of(by_minimum_degree(graph, Team(1), False, THOROUGH)),
+    lambda graph: result_of(by_minimum_degree(graph, Team(1), True, 3)),
+    lambda graph: result_of(by_dissection(graph, Team(1))),
     lambda graph: supernodal_tree(graph, np.arange(graph.line_count, dtype=np.int32)),
 )
 
@@ -143,7 +145,7 @@ def test_orders_keep_a_grid_sparse(order):
 def test_a_dense_row_goes_last_and_costs_little():
     size = 20_000
     arrow = quasi_definite(np.random.default_rng(0), sp.csr_array(np.ones((1, size))))
-    search = by_minimum_degree(graph_of(arrow), True, math.inf)
+    search = by_minimum_degree(graph_of(arrow), Team(1), True, math.inf)
     assert sum(search) < 1000 * size
     tree = ORDERS[0](graph_of(arrow))
     assert tree.order[-1] == 0 and tree.flops < 100 * size
@@ -170,3 +172,17 @@ def test_a_singular_matrix_still_solves_what_is_consistent():
     matrix = sp.csr_array(thin @ thin.T)
     tree, rhs = ORDERS[0](graph_of(matrix)), matrix @ rng.normal(size=60)
     assert matrix @ solution(factored(matrix, tree), rhs) == pytest.approx(rhs, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bundles_are_ordered_alike_on_any_threads(seed, monkeypatch):
+    monkeypatch.setattr(components, "_LEAST_NODES", 50)
+    sides = np.random.default_rng(seed).integers(3, 40, 6)
+    graph = graph_of(sp.block_diag([grid(side) for side in sides], format="csr"))
+    assert len(components.bundles(graph, np.zeros(graph.line_count, np.int8))) > 2
+    for search in by_dissection, lambda *both: by_minimum_degree(*both, True, QUICK):
+        with closing(Team(3)) as team:
+            one, three = (result_of(search(graph, each)) for each in (Team(1), team))
+            assert list(search(graph, Team(1))) == list(search(graph, team))
+        assert sorted(one.order) == list(range(graph.line_count))
+        assert np.array_equal(one.order, three.order) and one.flops < 40 * (sides**3).sum()

@@ -26,17 +26,16 @@ from blocklp._sparse import Matrix, as_matrix
 from blocklp._starts.interior.reduced import reduced_graph, term_count
 from blocklp._starts.interior.standard import Standard
 from blocklp._structure.hierarchy import Hierarchy
+from blocklp._team import Team
 
 # A longer column stays a node, and the order decides when it goes. Fewer nodes make a step quicker.
 _LONG, _FAIRLY_LONG = 12, 4
 # The factorisations' worth of work, out of some forty, that a try is expected to save. Dissection
 # wins less often than another greedy order, but by more. A greedy try that fails halves the hope.
-_GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 6.0, 8.0, 0.95
-_BESIDE_PERIODS = 12  # the other tries take longer than the periods' order, and seldom beat it
-_MOST_SEPARATORS, _TOP_STAGES = (
-    0.025,
-    3,
-)  # as a share of the rows; the stages that stay whatever it is
+_GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 8.0, 12.0, 0.95
+_BESIDE_PERIODS = 16  # the other tries take longer than the periods' order, and seldom beat it
+_MOST_SEPARATORS = 0.025  # as a share of the rows
+_TOP_STAGES = 3  # that stay, whatever their share
 _PER_TERM, _PER_EDGE = 1.5, 5
 
 
@@ -64,9 +63,9 @@ class Search:
     best: Analysis
     _along: tuple[Ints, Ints]  # the stages by a tree of periods
 
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: Standard, team: Team) -> None:
         self._columns, self._rows = as_matrix(form.matrix), as_matrix(form.matrix.tocsr())
-        self._form, self._lengths = form, np.diff(form.matrix.indptr)
+        self._form, self._team, self._lengths = form, team, np.diff(form.matrix.indptr)
         self._least, self._hope, self._work_along = math.inf, _GREEDY_HOPE, 0
 
     def along(self, periods: Hierarchy) -> Generator[int, None, Analysis]:
@@ -77,21 +76,21 @@ class Search:
 
     def finish(self, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
         if self._work_along:
-            if self._would_pay(2 * self._work_along):
+            if self._would_pay(_BESIDE_PERIODS / 2 * self._work_along):
                 yield from self._by_stages(*_joined(*self._along, 2 * _MOST_SEPARATORS))
             self._hope = _GREEDY_HOPE
             if not self._would_pay(_BESIDE_PERIODS * self._work_along):
                 return self.best
         usual = yield from self._reduce(self._lengths > _LONG)
-        work = yield from self._run(usual, by_minimum_degree(usual.graph, True, QUICK))
+        work = yield from self._run(usual, by_minimum_degree(usual.graph, self._team, True, QUICK))
         if self._would_pay(work):
             wider = yield from self._reduce(self._lengths > _FAIRLY_LONG)
-            yield from self._run(wider, by_minimum_degree(wider.graph, False, QUICK))
+            yield from self._run(wider, by_minimum_degree(wider.graph, self._team, False, QUICK))
         if hierarchy is not None and hierarchy.block_count > 1 and self._would_pay(work):
             yield from self._by_stages(*_stages(self._form, hierarchy))
         hope = self._hope if self._work_along else _DISSECTION_HOPE
         if self._would_pay(dissection_work(usual.graph), hope):
-            yield from self._run(usual, by_dissection(usual.graph))
+            yield from self._run(usual, by_dissection(usual.graph, self._team))
         return self.best
 
     def _reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:
@@ -123,7 +122,7 @@ class Search:
     def _by_stages(self, row_stage: Ints, column_stage: Ints) -> Generator[int, None, int]:
         bordered = yield from self._reduce((self._lengths > _LONG) | (column_stage > 0))
         stage = np.concatenate((row_stage, column_stage[bordered.kept]))
-        search = by_minimum_degree(bordered.graph, True, THOROUGH, stage)
+        search = by_minimum_degree(bordered.graph, self._team, True, THOROUGH, stage)
         return (yield from self._run(bordered, search))
 
     def _would_pay(self, work: float, hope: float | None = None) -> bool:

@@ -60,9 +60,10 @@ class Barrier:
         form = self._form = standard_form(self._lp)
         entries, variables = form.matrix.nnz, form.matrix.shape[1]
         yield _FORM_PER_ENTRY * entries + _FORM_PER_VARIABLE * variables + _PER_SETUP
-        search = self._search = Search(form)
+        search = self._search = Search(form, self.team)
         if periods is not None:
-            self._predict((yield from search.along(periods)))
+            with closing(self.team):
+                self._predict((yield from search.along(periods)))
 
     def analyse(self) -> Iterator[int]:
         """Order the factor, and predict `step_work` and `memory`."""
@@ -70,7 +71,8 @@ class Barrier:
             yield from self.estimate(None)
         assert self._search is not None
         search, self._search = self._search, None
-        self._predict((yield from search.finish(self._hierarchy)))
+        with closing(self.team):
+            self._predict((yield from search.finish(self._hierarchy)))
 
     def _predict(self, analysis: Analysis) -> None:
         form, self._analysis = self._form, analysis
