@@ -26,6 +26,7 @@ from blocklp._presolve.reduced import reduce
 from blocklp._starts.interior.analysis import Search
 from blocklp._starts.interior.standard import standard_form
 from blocklp._starts.interior.system import System
+from blocklp._structure.long_columns import has_many_links
 from blocklp._team import Team
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -72,7 +73,7 @@ class Sparse:
         reduced, team = reduce(as_lp(load(model)), None, Options(), lambda: False), Team(1)
         form = standard_form(reduced.lp)
         search = Search(form, team)
-        if reduced.periods is not None:
+        if has_many_links(reduced.lp.matrix) and reduced.periods is not None:
             complete(search.along(reduced.periods.tree))
         analysis = complete(search.finish(None))
         self.flops, self.system = analysis.tree.flops, System(form, analysis, team)

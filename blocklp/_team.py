@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 from blocklp._jit import thread_pool, work_clock
-from blocklp._jit.blas_threads import under_callers_limit
 
 Value = TypeVar("Value")
 _ABREAST = 16  # steps between two yields, whatever the threads, so that the yields are the same
@@ -33,7 +32,7 @@ class Team:
         helps = []
         try:
             for share in shares[1:]:
-                helps.append(self._pool.submit(under_callers_limit(job), share, *arguments))
+                helps.append(self._pool.submit(job, share, *arguments))
             job(shares[0], *arguments)
             for share, help_ in zip(shares[1:], helps, strict=True):
                 if help_.cancel():  # on a busy machine, a helper may not get a core in time

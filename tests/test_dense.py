@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import blocklp
+from asv_benchmarks.families import meshed
 from blocklp._dense import inner
 
 PACKAGE = Path(blocklp.__file__).parent
@@ -77,3 +79,14 @@ def test_no_solve_multiplies_dense_arrays_by_blas():
     run = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
     assert int(run.stdout) > 20
+
+
+def test_no_thread_count_changes_a_bit():
+    def bits(threads):
+        result = blocklp.solve(meshed(96, 12), method="interior", threads=threads)
+        return result.x.tobytes() + result.row_duals.tobytes()
+
+    with threadpool_limits(1, "blas"):
+        alone = bits(1)
+    with threadpool_limits(4, "blas"):
+        assert bits(1) == bits(2) == bits(5) == alone

@@ -17,6 +17,7 @@ from blocklp._jit.lanes import (
     has_wide_registers,
     load,
     multiply_add,
+    prefetch,
     repeat,
     sizes,
     store,
@@ -173,6 +174,7 @@ def _solve_tile(front: Front, block: int, column: int) -> None:
         entries = load(tile, 8 * k)
         scaled = entries * repeat(front.reciprocal[first + k])
         store(out, 8 * k, scaled)
+        prefetch(out, 8 * k + 16 * front.width)  # the same place in the next two blocks
         bulk = bulk + sizes(scaled * entries)
     store(front.entries, at, bulk)
 

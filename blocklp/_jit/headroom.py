@@ -27,8 +27,7 @@ class Room(NamedTuple):
 TO_LOAD = Room(16)
 TO_COMPILE = Room(192, imports_blas=True)  # the first compile imports much of Numba and SciPy
 TO_START_THREAD = Room(24)  # a stack is usually 8 MB, and 16 on macOS
-TO_IMPORT_BLAS = Room(48, imports_blas=True)
-TO_CALL_BLAS = Room(48)  # each thread in it takes a buffer of 32 MB
+_PER_BLAS_THREAD = 48  # each takes a buffer of 32 MB
 
 
 def _blas_threads() -> int:
@@ -38,10 +37,10 @@ def _blas_threads() -> int:
     return min(int(wanted) or cores, cores) if wanted.isdecimal() else cores
 
 
-def require(room: Room, times: int = 1) -> None:
-    sizes = [room.megabytes] * times
+def require(room: Room) -> None:
+    sizes = [room.megabytes]
     if room.imports_blas and "scipy.linalg" not in sys.modules:
-        sizes += [TO_CALL_BLAS.megabytes] * _blas_threads()
+        sizes += [_PER_BLAS_THREAD] * _blas_threads()
     try:
         # No page is touched. In parts, since a system may refuse one mapping beyond its memory.
         for trial in [mmap.mmap(-1, size << 20, access=mmap.ACCESS_COPY) for size in sizes]:

@@ -42,7 +42,7 @@ from blocklp._model import as_lp
 from blocklp._starts.interior.barrier import Barrier
 from blocklp._team import Team
 
-def through_blas(model):
+def newton_steps(model):
     barrier = Barrier(as_lp(model), None, Team(2))
     return sum(barrier.analyse()) + sum(barrier.iterate(1e-2))
 
@@ -74,7 +74,7 @@ def test_ctrl_c_while_a_half_built_subproblem_waits_for_a_compile():
 
 
 @pytest.mark.parametrize(
-    "work", ["solve(model, threads=1)", "solve(model, threads=2)", "through_blas(model)"]
+    "work", ["solve(model, threads=1)", "solve(model, threads=2)", "newton_steps(model)"]
 )
 def test_running_out_of_address_space_raises(work):
     assert set(words_of(LITTLE_MEMORY, work)) == {"0", "99"}
