@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -11,6 +12,8 @@ from typing import Any, TypeVar
 from blocklp._jit import thread_pool, work_clock
 
 Value = TypeVar("Value")
+Other = TypeVar("Other")
+_LEAST_ENTRIES = 30_000  # on fewer, two threads would mostly wait for the GIL
 _ABREAST = 16  # steps between two yields, whatever the threads, so that the yields are the same
 
 
@@ -43,8 +46,8 @@ class Team:
             wait([help_ for help_ in helps if not help_.cancel()])
             raise
 
-    def map(self, calls: Sequence[Callable[[], Value]]) -> list[Value]:
-        """The results of independent calls, which the threads take in turn."""
+    def map(self, calls: Sequence[Callable[[], Value]], most: int = sys.maxsize) -> list[Value]:
+        """The results of independent calls, which up to `most` threads take in turn."""
         results: list[Any] = [None] * len(calls)
         waiting = deque(enumerate(calls))
 
@@ -56,8 +59,16 @@ class Team:
                     return
                 results[at] = call()
 
-        self.run(work, range(max(min(self.size, len(calls)), 1)))
+        self.run(work, range(max(min(self.size, len(calls), most), 1)))
         return results
+
+    def both(
+        self, one: Callable[[], Value], other: Callable[[], Other], entries: int
+    ) -> tuple[Value, Other]:
+        """Two independent calls that each make a few passes over so many entries."""
+        calls: list[Callable[[], Any]] = [one, other]
+        first, second = self.map(calls, 1 + (entries >= _LEAST_ENTRIES))
+        return first, second
 
     def abreast(
         self, runs: Sequence[Generator[int, None, Value]]

@@ -58,7 +58,7 @@ def assembly_tree(panels: Panels, parent: Ints) -> Assembly:
     )
     parent = np.append(parent, panel[count + 1 :])
     subtree = np.append(subtree, np.full(len(panel) - count - 1, grain))
-    order = _postorder(Struct(), parent, subtree, count)
+    order = _postorder(Struct(), parent, subtree, count, grain)
     tree, panel, is_real = Assembly(grain=grain), panel[order], order < count
     tree.panel, tree.first, tree.value_start = panel, panels.first[panel], panels.value_start[panel]
     tree.parent = np.append(inverse(order), np.int32(-1))[parent[order]]
@@ -108,8 +108,11 @@ def _runs(owner: Struct, parent: Ints, subtree: Floats, blocks: Ints, grain: flo
 
 
 @kernel
-def _postorder(owner: Struct, parent: Ints, subtree: Floats, root: int) -> Ints:
-    """The heaviest child goes first. A front opens after it, so few are open at once."""
+def _postorder(owner: Struct, parent: Ints, subtree: Floats, root: int, grain: float) -> Ints:
+    """The heaviest child goes first. A front opens after it, so few are open at once.
+
+    Then come those that may be tasks of their own, so that threads can gather their updates.
+    """
     size = len(parent)
     heaviest, child, sibling = ints(owner, size), ints(owner, size), ints(owner, size)
     heaviest.fill(-1)
@@ -119,9 +122,14 @@ def _postorder(owner: Struct, parent: Ints, subtree: Floats, root: int) -> Ints:
             rival = heaviest[parent[node]]
             if rival < 0 or subtree[node] > subtree[rival]:
                 heaviest[parent[node]] = node
-    for node in range(size - 1, -1, -1):
-        if node != root and heaviest[parent[node]] != node:
-            sibling[node], child[parent[node]] = child[parent[node]], node
+    for turn in range(2):
+        for node in range(size - 1, -1, -1):
+            if (
+                node != root
+                and heaviest[parent[node]] != node
+                and turn == (2 * subtree[node] >= grain)
+            ):
+                sibling[node], child[parent[node]] = child[parent[node]], node
     order, node = ints(owner, size), root
     for at in range(size):
         while heaviest[node] >= 0:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from blocklp._cholesky import costs
 from blocklp._cholesky.assembly import Assembly, Terms, place_terms
 from blocklp._cholesky.fronts import SLICE, Front, find_pivots, solve_blocks, update_blocks
-from blocklp._cholesky.numeric import Numbers, Worker, compute_task
+from blocklp._cholesky.numeric import Numbers, Worker, compute_task, gather_updates
 from blocklp._cholesky.panels import Panels
 from blocklp._cholesky.parts import Parts
 from blocklp._cholesky.tasks import LONGEST, Schedule
@@ -20,10 +21,10 @@ from blocklp._jit import Floats
 from blocklp._jit.lanes import aligned
 from blocklp._team import Team
 
-_LEAST_SHARE = 3e5  # of work for each thread; less would not repay waking it
-_SHARES = 4  # of a front's rows, for each thread
+_LEAST_SHARE = 2e5  # of work for each thread; less would not repay waking it
+_SHARES = 3  # of a front's rows, for each thread
 
-Job = tuple[float, Callable[[Worker], None]]  # with its work
+Job = tuple[float, Callable[[], Any]]  # with its work
 
 
 class Factor:
@@ -67,6 +68,7 @@ class Factor:
             )
             for k in range(threads)
         ]
+        self._idle = self._workers.copy()
         room = np.append(8 * np.diff(panels.first) + np.diff(panels.row_start), 0) // 8 * 8 + 16
         numbers.scratch_start = np.append(
             0, np.cumsum(np.maximum.reduceat(room, parts.first_panel[:-1]))
@@ -89,74 +91,58 @@ class Factor:
 
     def _levels(self) -> Iterator[float]:
         """A front that would keep the other threads waiting is shared among them all."""
-        schedule, numbers, threads = self._schedule, self.numbers, len(self._workers)
+        schedule, tree, threads = self._schedule, self.numbers.tree, len(self._workers)
         for tasks in schedule.levels:
             work, roots = schedule.work[tasks], schedule.roots[tasks]
             least = max(work.sum() / threads / 1.5, 4 * _LEAST_SHARE) if threads > 1 else LONGEST
-            is_shared = (numbers.tree.work[roots] > min(least, LONGEST)) & (
-                numbers.tree.width[roots] > 2
-            )
+            is_shared = (tree.work[roots] > min(least, LONGEST)) & (tree.width[roots] > 2)
             alone = zip(work[~is_shared].tolist(), tasks[~is_shared].tolist(), strict=True)
             yield from self._run([(each, partial(self._compute, task)) for each, task in alone])
             for task in tasks[is_shared].tolist():
-                compute_task(numbers, self._workers[0], task, True)
-                yield schedule.work[task] - numbers.tree.work[schedule.roots[task]]
-                yield from self._share(self._workers[0].front)
+                yield from self._share(task)
 
-    def _compute(self, task: int, worker: Worker) -> None:
+    def _compute(self, task: int) -> None:
+        worker = self._idle.pop()
         compute_task(self.numbers, worker, task, False)
+        self._idle.append(worker)
 
-    def _share(self, front: Front) -> Iterator[float]:
-        own, blocks = -(-front.width // 8), front.blocks
+    def _share(self, task: int) -> Iterator[float]:
+        numbers, worker, root = self.numbers, self._workers[0], self._schedule.roots[task]
+        blocks, front = int(numbers.tree.blocks[root]), worker.front
+        jobs = self._jobs(partial(gather_updates, numbers, task), 0, blocks, 32.0 * blocks**2, 2)
+        worker.taken = self._team.map([call for _, call in jobs])[0]
+        compute_task(numbers, worker, task, True)
+        yield self._schedule.work[task] - numbers.tree.work[root]
+        own = -(-front.width // 8)
         for begin in range(0, own, SLICE):
             end = min(begin + SLICE, own)
             find_pivots(front, begin, end)
-            tile, rows = 1024 * costs.PER_FLOP * (end - begin), blocks - end
-            yield from self._run(
-                self._jobs(solve_blocks, front, begin, end, tile * (end - begin) * rows / 2, 1)
+            work = 512 * costs.PER_FLOP * (end - begin) * (blocks - end)
+            solve, update = (
+                partial(each, front, begin, end) for each in (solve_blocks, update_blocks)
             )
-            yield from self._run(
-                self._jobs(update_blocks, front, begin, end, tile * rows * rows / 2, 2)
-            )
+            yield from self._run(self._jobs(solve, end, blocks, work * (end - begin), 1))
+            yield from self._run(self._jobs(update, end, blocks, work * (blocks - end), 2))
 
     def _jobs(
-        self,
-        kernel: Callable[..., None],
-        front: Front,
-        begin: int,
-        end: int,
-        work: float,
-        power: int,
+        self, call: Callable[..., object], first: int, stop: int, work: float, power: int
     ) -> list[Job]:
-        """Equal shares of the blocks under a slice. The first n cost as n ** power."""
-        count = min(_SHARES * len(self._workers), int(_SHARES * work / _LEAST_SHARE))
+        """Equal shares of a range of blocks, whose first n cost as n ** power."""
+        count = min(_SHARES * len(self._workers), int(work / _LEAST_SHARE))
         count = max(count, int(work / LONGEST) + 1)
-        pairs = (front.blocks - end + 1) // 2 * np.linspace(0.0, 1.0, count + 1) ** (1 / power)
-        edges = np.minimum(end + 2 * pairs.round().astype(int), front.blocks).tolist()
-
-        def job(block: int, stop: int, _: Worker) -> None:
-            kernel(front, begin, end, block, stop)
-
-        return [(work / count, partial(job, *edges[k : k + 2])) for k in range(count)]
+        pairs = (stop - first + 1) // 2
+        edges = (
+            min(first + 2 * round(pairs * (k / count) ** (1 / power)), stop)
+            for k in range(count + 1)
+        )
+        return [(work / count, partial(call, *ends)) for ends in pairwise(edges)]
 
     def _run(self, jobs: list[Job]) -> Iterator[float]:
-        """Threads take jobs from a queue, which is refilled after each pause."""
-        queue: deque[Callable[[Worker], None]] = deque()
-        work = 0.0
-        for number, (own, job) in enumerate(jobs, 1):
-            queue.append(job)
+        calls, work = [], 0.0
+        for number, (own, call) in enumerate(jobs, 1):
+            calls.append(call)
             work += own
             if work >= 2 * LONGEST * len(self._workers) or number == len(jobs):
-                threads = min(len(queue), 1 + int(work / _LEAST_SHARE))
-                self._team.run(_work_off, self._workers[:threads], queue)
+                self._team.map(calls, min(len(self._workers), 1 + int(work / _LEAST_SHARE)))
                 yield work
-                work = 0.0
-
-
-def _work_off(worker: Worker, queue: deque[Callable[[Worker], None]]) -> None:
-    while True:
-        try:
-            job = queue.popleft()
-        except IndexError:
-            return
-        job(worker)
+                calls, work = [], 0.0

@@ -180,16 +180,17 @@ def _solve_tile(front: Front, block: int, column: int) -> None:
 
 
 @kernel
-def extend_add(child: Floats, own: int, places: Ints, parent: Floats, blocks: int) -> None:
-    """Add the update under a child's `own` blocks to a front, in which its rows have `places`."""
-    bulk, into_bulk = (
-        child[block_start(own + block_count(len(places))) + 8 * own :],
-        parent[block_start(blocks) :],
-    )
-    begin = 0
-    while begin < len(places):
+def extend_add(
+    child: Floats, own: int, places: Ints, begin: int, last: int, parent: Floats, blocks: int
+) -> None:
+    """Add some rows of the update under a child's `own` blocks to a front, at their `places`."""
+    bulk = child[block_start(own + block_count(len(places))) + 8 * own :]
+    into_bulk = parent[block_start(blocks) :]
+    for i in range(begin, last):
+        into_bulk[places[i]] += bulk[i]
+    while begin < last:
         block, end, bits = places[begin] >> 3, begin, 0
-        stop = min((begin | 7) + 1, len(places))
+        stop = min((begin | 7) + 1, last)
         while end < stop and places[end] >> 3 == block:
             end, bits = end + 1, bits | 1 << (places[end] & 7)
         source, into = child[entry_place(8 * own + begin, 8 * own) :], parent[block_start(block) :]
@@ -205,5 +206,3 @@ def extend_add(child: Floats, own: int, places: Ints, parent: Floats, blocks: in
                 for j in range(i + 1):
                     row[8 * places[j]] += source[8 * j + i - begin]
         begin = end
-    for i in range(len(places)):
-        into_bulk[places[i]] += bulk[i]

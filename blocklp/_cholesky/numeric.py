@@ -41,6 +41,7 @@ class Worker(Struct):
 
     front: Front
     stack_start: int
+    taken: int  # the nodes at the head of its next task whose updates have been gathered
     unpacked: Floats  # the L of a small panel
 
 
@@ -49,8 +50,9 @@ def compute_task(numbers: Numbers, worker: Worker, task: int, leaves_root: bool)
     """If it `leaves_root`, that is only assembled, in `worker.front`."""
     tree, tasks = numbers.tree, numbers.tasks
     nodes = tasks.nodes[tasks.node_start[task] : tasks.node_start[task + 1]]
-    root = nodes[len(nodes) - 1]
-    for node in nodes:
+    root, taken, worker.taken = nodes[len(nodes) - 1], worker.taken, 0
+    numbers.is_open[root] = taken > 0
+    for node in nodes[taken:]:
         width, above = tree.width[node], tree.parent[node]
         places = tree.places[tree.place_start[node] : tree.place_start[node + 1]]
         is_leaf = width == 1 and not (numbers.is_open[node] or tasks.is_root[node])
@@ -72,10 +74,45 @@ def compute_task(numbers: Numbers, worker: Worker, task: int, leaves_root: bool)
         if node != root:
             parent = _opened(numbers, worker, above)
             if width:
-                extend_add(entries, block_count(width), places, parent, tree.blocks[above])
+                extend_add(
+                    entries, block_count(width), places, 0, len(places), parent, tree.blocks[above]
+                )
             else:
-                for at in range(front_size(tree.blocks[node])):
-                    parent[at] += entries[at]
+                _add(entries, 0, front_size(tree.blocks[node]), parent)
+
+
+@kernel
+def gather_updates(numbers: Numbers, task: int, block: int, stop: int) -> int:
+    """Begin these blocks of a task's root, with the updates of the first children that are done.
+
+    Returns their number.
+    """
+    tree, tasks = numbers.tree, numbers.tasks
+    nodes = tasks.nodes[tasks.node_start[task] : tasks.node_start[task + 1]]
+    root, taken = nodes[len(nodes) - 1], 0
+    parent, bulk = numbers.fronts[tasks.front_start[root] :], block_start(tree.blocks[root])
+    parent[block_start(block) : block_start(stop)].fill(0.0)
+    parent[bulk + 8 * block : bulk + 8 * stop].fill(0.0)
+    while tasks.is_root[nodes[taken]] and tree.parent[nodes[taken]] == root:
+        node, taken = nodes[taken], taken + 1
+        entries = numbers.fronts[tasks.front_start[node] :]
+        places = tree.places[tree.place_start[node] : tree.place_start[node + 1]]
+        if tree.width[node]:
+            begin = end = 0
+            for place in places:
+                begin, end = begin + (place < 8 * block), end + (place < 8 * stop)
+            own = block_count(tree.width[node])
+            extend_add(entries, own, places, begin, end, parent, tree.blocks[root])
+        else:
+            _add(entries, block_start(block), block_start(stop), parent)
+            _add(entries, bulk + 8 * block, bulk + 8 * stop, parent)
+    return taken
+
+
+@inline
+def _add(entries: Floats, begin: int, end: int, out: Floats) -> None:
+    for at in range(begin, end):
+        out[at] += entries[at]
 
 
 @inline

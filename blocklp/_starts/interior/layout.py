@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -16,6 +18,7 @@ from blocklp._starts.interior.columns import Columns
 from blocklp._starts.interior.reduced import reduced_terms
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import TALLIES, State
+from blocklp._team import Team
 
 _SORTED_LENGTHS = 12  # short columns are grouped by length, so that their loops are predictable
 _ZONES = 1600  # of the rows; few enough for a 16-bit key, which NumPy sorts in linear time
@@ -30,25 +33,45 @@ class Layout:
     row_slot: Ints
 
 
-def laid_out(form: Standard, analysis: Analysis, place: Ints, rank: Ints, parts: Parts) -> Layout:
-    """`place` is the column of the factor for each row, and then for each kept column."""
-    rows, count = form.matrix.shape
-    node, entries = np.full(count, -1, np.int32), place[form.matrix.indices]
+def laid_out(
+    form: Standard,
+    analysis: Analysis,
+    place: Ints,
+    parts: Parts,
+    ranks: Callable[[], Ints],
+    team: Team,
+) -> Layout:
+    """`place` is the column of the factor for each row, and then for each kept column.
+
+    `ranks()` gives the order of the terms. It is found while the variables are sorted.
+    """
+    (rows, count), state, slot = form.matrix.shape, State(parts=parts), own_slots(parts)
+    node = np.full(count, -1, np.int32)
     node[analysis.kept] = place[rows:]
-    matrix = csc_array((form.matrix.data, entries, form.matrix.indptr), (len(place), count))
     part_of = np.repeat(np.arange(parts.count, dtype=np.uint16), np.diff(parts.first_column))
-    state = State(parts=parts)
-    variables, pairs = _sort_variables(state, form, matrix, node, part_of)
-    matrix, node, slot = matrix[:, variables], node[variables], own_slots(parts)
-    terms = reduced_terms(as_matrix(matrix), node, rank, analysis.terms)
-    state.kept = np.flatnonzero(node >= 0).astype(np.int32)
-    state.kept_slot = slot[node[state.kept]]
-    state.first_kept = np.searchsorted(state.kept, state.first_variable).astype(np.int32)
-    _cut_stretches(state, matrix[:, state.kept], node, part_of)
-    _keep_short_columns(state, matrix, node < 0)
-    state.cost, state.bound = form.cost[variables], np.concatenate((form.lower, -form.upper))[pairs]
-    _allocate(state)
-    state.rhs[slot[place[:rows]]] = form.rhs
+
+    def sort() -> tuple[csc_array, Ints, Ints]:
+        arrays = form.matrix.data, place[form.matrix.indices], form.matrix.indptr
+        matrix = csc_array(arrays, (len(place), count))
+        variables, pairs = _sort_variables(state, form, matrix, node, part_of)
+        return matrix[:, variables], variables, pairs
+
+    def fill() -> None:
+        state.kept = np.flatnonzero(node >= 0).astype(np.int32)
+        state.kept_slot = slot[node[state.kept]]
+        state.first_kept = np.searchsorted(state.kept, state.first_variable).astype(np.int32)
+        _cut_stretches(state, matrix[:, state.kept], node, part_of)
+        _keep_short_columns(state, matrix, node < 0)
+        state.cost = form.cost[variables]
+        state.bound = np.concatenate((form.lower, -form.upper))[pairs]
+        _allocate(state)
+        state.rhs[slot[place[:rows]]] = form.rhs
+
+    rank, in_order = team.both(ranks, sort, form.matrix.nnz)
+    matrix, variables, pairs = in_order
+    node = node[variables]
+    list_terms = partial(reduced_terms, as_matrix(matrix), node, rank, analysis.terms)
+    terms, _ = team.both(list_terms, fill, form.matrix.nnz)
     return Layout(state, terms, variables, pairs, slot[place[:rows]])
 
 

@@ -7,6 +7,7 @@ cluster. Of `state` and of a step, it may read only the scalars.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -55,11 +56,13 @@ class System:
         panels = lay_out(analysis.graph, tree)
         parts = with_copies(panels, first_column)
         checkpoint_after_pass(form.matrix.nnz)
-        assembly = assembly_tree(panels, tree.parent)
-        self.layout = laid_out(form, analysis, inverse(tree.order), column_ranks(assembly), parts)
+        assembly = cache(partial(assembly_tree, panels, tree.parent))
+        self.layout = laid_out(
+            form, analysis, inverse(tree.order), parts, lambda: column_ranks(assembly()), team
+        )
         checkpoint_after_pass(form.matrix.nnz)
         state = self.state = self.layout.state
-        self._factor = self._new_factor(panels, assembly, team)
+        self._factor = self._new_factor(panels, assembly(), team)
         self._shift, self._nodes, self._top = self._factor.shift, state.nodes, parts.count - 1
         stored = np.diff(panels.value_start[parts.first_panel])
         self._team, self._shares = team, _shared_out(state, stored, team.size)

@@ -111,12 +111,21 @@ def _propagated(linked: Linked, held_at: Floats) -> _Propagation:
     state.lower, state.upper = lp.col_lower.copy(), lp.col_upper.copy()
     state.lower[links[is_held]] = state.upper[links[is_held]] = held_at[is_held]
     state.lower_entry, state.upper_entry = np.full((2, columns), -1, np.int32)
-    state.left = ((by_rows != 0) @ (1 * (state.lower < state.upper))).astype(np.int32)
+    state.left = np.diff(by_rows.indptr).astype(np.int32)
     state.kind, state.is_waiting = np.zeros(rows, np.int8), np.ones(rows, np.int8)
     state.waiting, state.waiting_count = np.arange(rows, dtype=np.int32), rows
+    _count_out_fixed(state)
     _propagate(state)
     _fix_idle(state, links.astype(np.int32), lp.cost)
     return state
+
+
+@kernel
+def _count_out_fixed(state: _Propagation) -> None:
+    for j in range(len(state.lower)):
+        if state.lower[j] >= state.upper[j]:
+            for row in state.columns.index[state.columns.start[j] : state.columns.start[j + 1]]:
+                state.left[row] -= 1
 
 
 @kernel
