@@ -15,7 +15,7 @@ from blocklp._presolve.reduced import Reduced
 from blocklp._starts.plain.start import PlainStart
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import MINUS, Hierarchy
-from blocklp._structure.long_columns import has_many_links
+from blocklp._structure.long_columns import has_many_links, is_long
 from blocklp._structure.orders import depth_first
 from blocklp._work import forecasts
 
@@ -46,9 +46,8 @@ def plan(reduced: Reduced, hierarchy: Hierarchy | None, control: Control) -> lis
     else:
         usual = forecasts.interior_guess(lp.size)
         has_interior = options.method == "auto" and may_pay(lp.matrix)
-        is_tied = any(start.expected_work < usual for start in starts)
-        is_tied = is_tied or (has_interior and has_many_links(lp.matrix))
-        work = forecasts.plain_guess(lp.size, lp.shape[0], is_tied)
+        has_specialist = any(start.expected_work < usual for start in starts)
+        work = forecasts.plain_guess(lp.size, lp.shape[0], has_specialist, _link_entries(lp))
         # Under long columns the interior start is the likelier winner, even over the Schur dual.
         starts.append(PlainStart(reduced, control, work, patience=has_interior * usual))
         if has_interior:
@@ -67,6 +66,12 @@ def offers_a_choice(options: Options) -> bool:
     """Whether a cold solve could take another way than the simplex alone."""
     may_split = options.block_start and options.structure != "none"
     return may_split or options.method in ("auto", "interior")
+
+
+def _link_entries(lp: Lp) -> int:
+    """Zero unless there are many links."""
+    lengths = np.diff(lp.matrix.indptr)
+    return int(lengths[is_long(lengths)].sum()) if has_many_links(lp.matrix) else 0
 
 
 def _suits_network(lp: Lp, hierarchy: Hierarchy | None, options: Options) -> bool:

@@ -10,7 +10,7 @@ from blocklp._work.prices import SLICE
 
 # First guesses, for each unit of size. They only decide who goes first.
 PLAIN, NETWORK, BLOCKS, INTERIOR = 350, 100, 400, 1500
-PLAIN_IF_TIED = 1.2  # times the interior start's, where the plain simplex is unlikely to win
+BESIDE_SPECIALIST = 1.2  # the plain simplex's, in the interior start's
 THICK_BORDER = 0.04  # linking rows of this share of all rows double a decomposition's work
 WARM = 300  # for a basis in hand, before any cold start is prepared
 WITH_ITERATES = 0.1  # the factor on a cold solve's work, where Newton steps can start warm too
@@ -47,12 +47,14 @@ CROSSOVER, CROSSOVER_SHARE = 200, 0.1  # for each unit of size; and beside the s
 NEARNESS = 0.2  # a simplex that begins beside the optimum has less left than its pace suggests
 
 
-def plain_guess(size: int, rows: int, is_tied: bool) -> float:
-    """Where many blocks, many links or a network tie everything together, pivots soon grow dear.
+def plain_guess(size: int, rows: int, has_specialist: bool, link_entries: int) -> float:
+    """Where many blocks or a network tie everything together, pivots soon grow dear.
 
-    But few rows need few pivots, and none costs more than a part of one pass over the LP.
+    Under many links each reads them all. But few rows need few pivots, and none costs more than a
+    part of one pass over the LP.
     """
-    return min(PLAIN_IF_TIED * INTERIOR if is_tied else PLAIN, rows / 2) * size
+    usual = (BESIDE_SPECIALIST * INTERIOR if has_specialist else PLAIN) * size
+    return min(max(usual, rows * link_entries), rows * size / 2)
 
 
 def block_guess(size: int, linking_row_share: float) -> float:
