@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -5,6 +7,7 @@ import scipy.sparse as sp
 import blocklp
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Vertex
 from blocklp._model import as_lp
+from blocklp._presolve import driver
 from blocklp._presolve.driver import presolve
 from tests.presolve_checks import assert_basis, assert_optimal, line_bounds, optimal_vertex
 from tests.random_lps import highs_solve, random_lp
@@ -181,3 +184,15 @@ def test_netlib(shared_data, name):
     lp = as_lp(blocklp.read(shared_data / "netlib" / f"{name}.mps.gz"))
     presolved, _ = solve_through_presolve(lp)
     assert presolved.lp.shape[0] < 0.9 * lp.shape[0]
+
+
+def test_postsolve_keeps_only_the_removed_lines(monkeypatch):
+    owners, allocate = [], driver.allocate
+
+    def watched(work, entries):
+        owners.append(weakref.ref(work))
+        allocate(work, entries)
+
+    monkeypatch.setattr(driver, "allocate", watched)
+    presolved, _ = solve_through_presolve(beside_core(rows=[([1, 1, 0, 0], -np.inf, 99)]))
+    assert owners[0]() is None and len(presolved._journal.entries.index) == 2

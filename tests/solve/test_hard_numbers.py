@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import blocklp
-from blocklp import InputWarning, Model, Solver
+from blocklp import InputWarning, Model, Solver, _model
 from tests.exact import exact_solve, needs_glpsol
 from tests.hard_lps import hard_lp, softened
 from tests.random_lps import highs_solve, random_lp
@@ -163,3 +163,11 @@ def test_a_re_solve_leaves_a_far_bound_that_it_no_longer_needs():
     assert solver.solve().x[0] == 1e10
     solver.set_costs(1, -2)
     assert solver.solve().x.tolist() == [2.9, 0, 0]
+
+
+def test_a_solve_looks_for_noise_once(monkeypatch, caplog):
+    calls, find = [], _model.noise_places
+    monkeypatch.setattr(_model, "noise_places", lambda lp: calls.append(lp) or find(lp))
+    with pytest.warns(InputWarning), caplog.at_level("INFO", "blocklp"):
+        result = blocklp.solve(Model([-1, 1], [[SINE, 1]], 0, 0, 0, [5, INF]))
+    assert result.objective == -5 and len(calls) == 1

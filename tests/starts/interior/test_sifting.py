@@ -18,6 +18,7 @@ from blocklp._starts.interior.barrier import Barrier
 from blocklp._starts.interior.sifting import prospects, rounds, sample
 from blocklp._starts.interior.sifting.choice import companions
 from blocklp._starts.interior.sifting.restriction import Linked, Restriction
+from blocklp._structure import detection
 from blocklp._structure.detection import detect
 from blocklp._structure.detection.periods import true_periods
 from tests.random_lps import highs_solve
@@ -287,3 +288,12 @@ def test_the_periods_are_found_in_any_order(seed):
     assert detect(lp.matrix).is_end.sum() == HOURS
     assert periods.is_separator.sum() == 2 * 16 * HOURS
     assert set((periods.last - periods.first)[periods.is_separator]) == {1, HOURS - 1}
+
+
+def test_a_solve_finds_the_periods_once_and_sets_up_no_simplex_to_lose(monkeypatch):
+    model, tries = shuffled(meshed(HOURS, 16, 0), 0), []
+    grow = detection.periods._grow
+    monkeypatch.setattr(detection.periods, "_grow", lambda *given: tries.append(grow(*given)))
+    monkeypatch.setattr(detection, "grow", None)
+    assert blocklp.solve(model, threads=1).stats.path == "interior start"
+    assert len(tries) == 1
