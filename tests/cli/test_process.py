@@ -54,7 +54,7 @@ def test_closed_pipes(tmp_path):
 def test_ctrl_c_on_a_terminal_saves_the_basis(tmp_path):
     model = families.build("multicommodity", 0.5)
     blocklp.write(model, tmp_path / "long.mps")
-    flags = "--structure=none", "--no-presolve", "--write-basis=long.bas", "--json"
+    flags = "--structure=none", "--method=dual", "--no-presolve", "--write-basis=long.bas", "--json"
     screen, terminal = os.openpty()
     with subprocess.Popen(
         [*PROGRAM, "solve", "long.mps", *flags],
