@@ -72,6 +72,13 @@ def new_factor(owner: Struct, columns: Matrix, uses_etas: bool) -> Factor:
     return factor
 
 
+def new_column_factor(owner: Struct, columns: Matrix) -> Factor:
+    """A factor with etas that is never asked for a BTRAN, and so keeps nothing by rows."""
+    factor = new_factor(owner, columns, True)
+    factor.whole.lu.is_one_way = factor.etas.is_one_way = True
+    return factor
+
+
 def new_block_factor(owner: Struct, columns: Matrix, hierarchy: Hierarchy) -> Factor:
     factor = _new_factor(owner, columns.width, True)
     factor.is_nested, factor.nested = True, new_nested(owner, columns, hierarchy)

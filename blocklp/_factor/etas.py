@@ -29,6 +29,7 @@ class Etas(Struct):
     count: int
     work: int  # running total of the entries that solves have touched
     size: int
+    is_one_way: bool  # there are no transposed solves, so the entries need no chains
     # By eta.
     slot: Ints
     start: Ints
@@ -59,10 +60,11 @@ def new_etas(owner: Struct, size: int) -> Etas:
 def clear_etas(etas: Etas) -> None:
     for slot in etas.slot[: etas.count]:
         etas.newest_pivot[slot] = 0
-    if etas.start[etas.count] > etas.size:
+    chained = 0 if etas.is_one_way else etas.start[etas.count]
+    if chained > etas.size:
         etas.newest_entry.fill(0)
     else:
-        for slot in etas.index[: etas.start[etas.count]]:
+        for slot in etas.index[:chained]:
             etas.newest_entry[slot] = 0
     etas.count = 0
 
@@ -78,17 +80,19 @@ def _make_room(etas: Etas, entries: int) -> None:
         etas.active = longs(etas, len(etas.slot) // 64 + 1)
     etas.index = grown_ints(etas, etas.index, entries)
     etas.value = grown_floats(etas, etas.value, entries)
-    etas.eta = grown_ints(etas, etas.eta, entries)
-    etas.older_entry = grown_ints(etas, etas.older_entry, entries)
+    if not etas.is_one_way:
+        etas.eta = grown_ints(etas, etas.eta, entries)
+        etas.older_entry = grown_ints(etas, etas.older_entry, entries)
 
 
 @inline
 def _put(etas: Etas, at: int, slot: int, value: float) -> None:
     etas.index[at] = slot
     etas.value[at] = value
-    etas.eta[at] = etas.count
-    etas.older_entry[at] = etas.newest_entry[slot]
-    etas.newest_entry[slot] = at + 1
+    if not etas.is_one_way:
+        etas.eta[at] = etas.count
+        etas.older_entry[at] = etas.newest_entry[slot]
+        etas.newest_entry[slot] = at + 1
 
 
 @kernel

@@ -35,8 +35,9 @@ def factor_sparse(lu: SparseLu, strip: Strip, scratch: LuScratch) -> None:
         eliminate_nucleus(lu, strip, scratch, NEVER)
     lu.size = strip.rank
     _number_lower(lu, scratch)
-    transpose(lu.lower, lu.lower_rows, lu.size, 0)
-    transpose(lu.upper, lu.upper_rows, lu.size, UPDATE_SPARE if lu.spare else 0)
+    if not lu.is_one_way:
+        transpose(lu.lower, lu.lower_rows, lu.size, 0)
+        transpose(lu.upper, lu.upper_rows, lu.size, UPDATE_SPARE if lu.spare else 0)
     strip.work += 4 * (lu.lower.used + lu.upper.used + lu.size)
 
 

@@ -47,6 +47,7 @@ class SparseLu(Struct):
 
     size: int
     spare: int  # positions kept free for Forrest-Tomlin updates
+    is_one_way: bool  # there are no transposed solves, so the rows are left out
     lower: Triangle
     upper: Triangle
     lower_rows: Triangle

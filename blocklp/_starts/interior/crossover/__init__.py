@@ -27,7 +27,7 @@ from blocklp._work.prices import SLICE
 LEAST_MOTION = 1e-9  # a variable that the pushes would move less than this is left out of them
 NOISE = 1e3  # and so is one whose motion is less than this many times its error
 PASS_WORK = 60  # of rounding or of finding a face, for each variable
-LEVELS_WORK = 1200  # of pushing by levels, for each entry of the face
+LEVELS_WORK = 1000  # of pushing by levels, for each entry of the face
 WIDE = 2  # inner variables for each row; if the LU of more fills in, the levels thin them first
 # Two passes of pushes are usual. More follow where a repair has changed the basis.
 REPAIRED_PASSES, MOST_PASSES = 4, 8

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from blocklp._factor.basis import new_factor
+from blocklp._factor.basis import new_column_factor
 from blocklp._factor.end_blocks.strip import SMALLEST_PIVOT
 from blocklp._jit import Ints, Struct
 from blocklp._simplex.state import NO_LIMIT
 from blocklp._sparse import Matrix, as_matrix, new_vector
 from blocklp._starts.interior.crossover.cutting import block_diagonal, with_logicals
-from blocklp._starts.interior.crossover.pushes import Pushes, push_some
-from blocklp._starts.interior.crossover.sides import Mask, Side
+from blocklp._starts.interior.crossover.pushes import Pushes, push_some, renew_factor
+from blocklp._starts.interior.crossover.sides import LARGEST, Mask, Side
 from blocklp._starts.interior.crossover.spanning import independent, roomiest
 from blocklp._work.prices import SLICE
 
@@ -42,15 +42,17 @@ class Face:
         all_rows = np.arange(len(rows), dtype=np.int32)
         columns = with_logicals(Struct(), as_matrix(self.matrix), all_rows)
         pushes = _new_pushes(columns, self.side, basic[slots], self.tolerances)
-        while pushes.done < len(pushes.waiting):
-            done, pivots, factoring = pushes.done, pushes.pivots, pushes.factor.reinversion_work
-            work = push_some(pushes, SLICE)
-            self.pivots += pushes.pivots - pivots
-            yield work
-            solving = work - 2 * (pushes.factor.reinversion_work - factoring)
-            left, made = len(pushes.waiting) - pushes.done, pushes.done - done
-            if 2 * solving > SLICE and left * solving > made * allowance:
+        if len(pushes.waiting):
+            yield renew_factor(pushes)
+        spent, latest = 0, 0.0
+        while left := len(pushes.waiting) - pushes.done:
+            if left * max(latest, spent / max(pushes.done, 1)) > allowance:
                 break
+            done, pivots = pushes.done, pushes.pivots
+            spent += (work := push_some(pushes, SLICE))
+            self.pivots += pushes.pivots - pivots
+            latest = min(work, SLICE) / max(pushes.done - done, 1)  # more is a reinversion
+            yield work
         self.take(pushes, slice(None))
         return pushes.done == len(pushes.waiting)
 
@@ -104,10 +106,14 @@ def _new_pushes(
         for array in (side.value, side.lower, side.upper, side.cost)
     )
     pushes.basic, pushes.is_basic = basic, np.zeros(columns.line_count, np.int8)
-    pushes.waiting = np.flatnonzero(is_waiting).astype(np.int32)
+    # The roomiest go first, since in the basis they stop fewer of the others. Only the powers of
+    # two count, which keeps neighbours together.
+    waiting = np.flatnonzero(is_waiting).astype(np.int32)
+    powers = np.frexp(np.minimum(side.room[waiting], LARGEST))[1].astype(np.int16)
+    pushes.waiting = waiting[np.argsort(-powers, kind="stable")]
     pushes.tolerance, pushes.slope_tolerance = OVERSHOOT * tolerances[0], tolerances[1]
     # Etas need no row of the inverse, which a long row or column would make dense.
-    pushes.factor = new_factor(owner, pushes.columns, True)
+    pushes.factor = new_column_factor(owner, pushes.columns)
     pushes.factor.max_updates = NO_LIMIT
     pushes.column = new_vector(owner, size)
     pushes.is_basic[basic] = 1

@@ -6,24 +6,29 @@ the moves that cross the earlier borders, and the last, which is the whole face,
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
 import numpy as np
 
-from blocklp._jit import Ints
+from blocklp._jit import Ints, checkpoint
 from blocklp._sparse import as_matrix
 from blocklp._starts.interior.crossover.clusters import find_clusters
 from blocklp._starts.interior.crossover.face import Face, Part
 from blocklp._team import Team
 from blocklp._work.prices import SLICE
 
-FIRST_SIZE, GROWTH = 1024, 4  # of a cluster, in columns
-PART_SIZE = 8192  # smaller clusters share a factor, so that the time is spent in kernels
+FIRST_SIZE = 512  # of a cluster, in columns
+# Clusters grow slowly for as long as they drop many columns, since a small one pushes for less.
+GROWTH, LEAST_GROWTH = 4, 1.25
+PART_SIZE = 4096  # smaller clusters share a factor, so that the time is spent in kernels
 LINK_LENGTH = 10  # times the mean; a longer column stays fixed until the last level
 # A row on a border weighs this much more at the next level, whose borders then lie elsewhere.
 BORDER_WEIGHT, FADING = 8, 0.5
-AT_ONCE, TURN = 64, 8 * SLICE  # the parts in hand, and their work between two yields
+# The parts in hand, and their work between two yields. A small part ends within its turn, and so
+# gives its memory and the cache to the next.
+AT_ONCE, TURN = 32, 16 * SLICE
 
 
 def push_by_levels(face: Face, team: Team) -> Iterator[int]:
@@ -42,7 +47,9 @@ def push_by_levels(face: Face, team: Team) -> Iterator[int]:
         yield from _advance_all(face, _parts(face, live, cluster), team)
         if len(links):
             settled.append(_survivors(face, live[is_apart[cluster]]))
-        live, size = _survivors(face, live[~is_apart[cluster]]), GROWTH * size
+        kept = len(_survivors(face, live)) / len(live)
+        live = _survivors(face, live[~is_apart[cluster]])
+        size = math.ceil(size * max(GROWTH * kept**3, LEAST_GROWTH))
     live = np.sort(np.concatenate((live, *settled)))
     yield from _advance_all(face, _parts(face, live, np.zeros(len(live), np.int32)), team)
 
@@ -63,7 +70,7 @@ def _advance_all(face: Face, parts: Iterator[Part], team: Team) -> Iterator[int]
     in_hand = list(islice(parts, AT_ONCE))
     while in_hand:
         shares = range(min(team.size, len(in_hand)))
-        team.run(_advance_some, shares, iter(in_hand), TURN // len(in_hand))
+        team.run(_advance_some, shares, iter(in_hand), min(TURN // len(in_hand), 4 * SLICE))
         face.pivots += sum(part.pivots for part in in_hand)
         yield sum(part.work for part in in_hand)
         in_hand = [part for part in in_hand if not part.is_done]
@@ -71,5 +78,7 @@ def _advance_all(face: Face, parts: Iterator[Part], team: Team) -> Iterator[int]
 
 
 def _advance_some(_: int, queue: Iterator[Part], allowance: int) -> None:
+    work = 0
     for part in queue:
         part.advance(allowance)
+        checkpoint(work, work := work + part.work)

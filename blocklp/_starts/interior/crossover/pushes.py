@@ -46,7 +46,7 @@ def push_some(p: Pushes, allowance: int) -> int:
     before = total_work(p)
     while p.done < len(p.waiting) and total_work(p) - before < allowance:
         if p.needs_reinversion:
-            _renew_factor(p)
+            renew_factor(p)
         count = min(p.streak, len(p.waiting) - p.done)
         if count < SHORTEST_BATCH:
             count = 1
@@ -60,13 +60,15 @@ def push_some(p: Pushes, allowance: int) -> int:
 
 
 @kernel
-def _renew_factor(p: Pushes) -> None:
-    p.needs_reinversion = False
+def renew_factor(p: Pushes) -> int:
+    """Returns the work."""
+    before, p.needs_reinversion = total_work(p), False
     for variable in p.basic:
         p.is_basic[variable] = 0
     reinvert(p.factor, p.basic, True)
     for variable in p.basic:
         p.is_basic[variable] = 1
+    return total_work(p) - before
 
 
 @inline
