@@ -43,15 +43,16 @@ class Face:
         columns = with_logicals(Struct(), as_matrix(self.matrix), all_rows)
         pushes = _new_pushes(columns, self.side, basic[slots], self.tolerances)
         if len(pushes.waiting):
-            yield renew_factor(pushes)
+            renew_factor(pushes)
+            yield pushes.factoring_work
         spent, latest = 0, 0.0
         while left := len(pushes.waiting) - pushes.done:
             if left * max(latest, spent / max(pushes.done, 1)) > allowance:
                 break
-            done, pivots = pushes.done, pushes.pivots
+            done, pivots, factoring = pushes.done, pushes.pivots, pushes.factoring_work
             spent += (work := push_some(pushes, SLICE))
             self.pivots += pushes.pivots - pivots
-            latest = min(work, SLICE) / max(pushes.done - done, 1)  # more is a reinversion
+            latest = (work - pushes.factoring_work + factoring) / max(pushes.done - done, 1)
             yield work
         self.take(pushes, slice(None))
         return pushes.done == len(pushes.waiting)

@@ -33,6 +33,7 @@ class Pushes(Struct):
     column: Vector
     pivots: int
     work: int
+    factoring_work: int
 
 
 @inline
@@ -60,15 +61,14 @@ def push_some(p: Pushes, allowance: int) -> int:
 
 
 @kernel
-def renew_factor(p: Pushes) -> int:
-    """Returns the work."""
+def renew_factor(p: Pushes) -> None:
     before, p.needs_reinversion = total_work(p), False
     for variable in p.basic:
         p.is_basic[variable] = 0
     reinvert(p.factor, p.basic, True)
     for variable in p.basic:
         p.is_basic[variable] = 1
-    return total_work(p) - before
+    p.factoring_work += total_work(p) - before
 
 
 @inline
