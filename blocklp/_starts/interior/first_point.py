@@ -14,7 +14,7 @@ from blocklp._starts.interior.system import System
 
 _FAR = 1e3  # times the largest x: a bound further off is left out of the averages
 # A warm start's least product, as a multiple of the old mean; with less, its first steps are short.
-_WIDENING = 20.0
+_WIDENING = 5.0
 _SLACK_PER_PRICE, _TINY = 0.01, 1e-100  # a pair is widened by its multiplier more than its slack
 
 
