@@ -30,8 +30,7 @@ SEEDS = int(os.environ.get("BLOCKLP_SIFTED_LPS", "4"))
 @pytest.fixture
 def forced(monkeypatch, caplog):
     """Returns the free links of each round since its last call."""
-    for name in "LEAST_FACTOR_SHARE", "WARM_FACTOR_SHARE":
-        monkeypatch.setattr(prospects, name, 0.0)
+    monkeypatch.setattr(prospects, "LEAST_FACTOR_SHARE", 0.0)
     for name in "FIRST_SHARE", "LATER_SHARE", "MOST_WORK":
         monkeypatch.setattr(rounds, name, 1e3)
     caplog.set_level(logging.INFO, "blocklp")

@@ -9,10 +9,9 @@ FEWEST_PERIODS = 48  # with fewer, a sample is hardly easier than the whole
 # Holding links shrinks a factorisation many times over, but the solves only by about half. Rounds
 # take twice the steps, so they cannot gain unless this share of a step is the factorisation.
 LEAST_FACTOR_SHARE = 0.6
-WARM_FACTOR_SHARE = 0.4  # the same where the links are known, and one round may do
 
 
-def may_pay(lp: Lp, periods: Periods, factor_share: float, is_warm: bool) -> bool:
+def may_pay(lp: Lp, periods: Periods, factor_share: float) -> bool:
     """Links that cost nothing would all be built."""
-    is_dear = factor_share >= (WARM_FACTOR_SHARE if is_warm else LEAST_FACTOR_SHARE)
+    is_dear = factor_share >= LEAST_FACTOR_SHARE
     return is_dear and periods.count >= FEWEST_PERIODS and bool(lp.cost[periods.is_link].any())

@@ -102,7 +102,7 @@ class Sifting:
     def _try(self, earlier: Iterate | None) -> Work[None]:
         lp, periods = self._lp, self._periods
         yield from self._whole.estimate(periods.tree)
-        if not may_pay(lp, periods, self._whole.factor_share, earlier is not None):
+        if not may_pay(lp, periods, self._whole.factor_share):
             return
         linked = self._linked = Linked(lp, np.flatnonzero(periods.is_link))
         self._group = companions(linked)
