@@ -12,7 +12,7 @@ from itertools import accumulate
 from typing import Any
 from uuid import uuid4
 
-from blocklp._dask import MOST_LOSSES, send, too_many_losses
+from blocklp._dask.workers import MOST_LOSSES, send, too_many_losses
 from blocklp._errors import InputError
 from blocklp._forwarding import OPTION_NAMES, check_names
 from blocklp._jit import thread_pool
@@ -120,7 +120,7 @@ def _submit(client: Any, options: dict[str, Any], at: int, model: Model) -> Any:
     job = partial(_solve_one, options, at, model)
     # A cluster that scales itself starts its first worker only for a task.
     if _size(model) > LARGEST_IN_TASK and client.nthreads():
-        job, _ = send(client, job, at)
+        job = send(client, job, at)
     return client.submit(operator.call, job, key=f"blocklp-solve-{uuid4().hex}")
 
 

@@ -109,6 +109,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--update", choices=("auto", "eta"), default="auto", help="eta forces the eta file")
     add("--basis", metavar="FILE", help="start from an MPS basis file")
     add("--threads", type=_at_least(1), metavar="N", help="default: one for each core")
+    add("--executor", metavar="ADDRESS", help="use the workers of this Dask scheduler")
     add("--time-limit", type=_at_least(0, float), metavar="SECONDS", help="stop after this time")
     add("--iteration-limit", type=_at_least(0), metavar="N", help="stop after N pivots")
     for side in ("primal", "dual"):

@@ -8,6 +8,7 @@ from typing import Any
 
 import blocklp
 from blocklp._cli import files
+from blocklp._cli.cluster import connected
 from blocklp._cli.display import Display
 from blocklp._cli.report import report
 from blocklp._cli.streams import INTERRUPTED, NO_OPTIMUM, SUCCESS
@@ -31,8 +32,10 @@ def run(arguments: Namespace, display: Display) -> tuple[int, str]:
     outputs = arguments.solution, arguments.write_basis, arguments.write_repaired
     files.check_outputs(arguments, *outputs)
     files.require_model_name(arguments.write_repaired)
-    model = files.read_model(arguments, display)
-    solution = Solution(model, _solve(model, options, arguments, display))
+    with connected(arguments.executor) as client:
+        model = files.read_model(arguments, display)
+        result = _solve(model, options | {"executor": client}, arguments, display)
+    solution = Solution(model, result)
     status = solution.result.status
     if arguments.write_basis is not None:
         _write_basis(solution, arguments.write_basis, display)

@@ -61,6 +61,7 @@ class Analysis(Reduction):
 
 class Search:
     best: Analysis
+    by_periods: Analysis | None = None  # the best order along them, whose tree is sure to split
     _along: tuple[Ints, Ints]  # the stages by a tree of periods
 
     def __init__(self, form: Standard, team: Team) -> None:
@@ -72,13 +73,14 @@ class Search:
         """Dissect a chain of true periods. It is the quickest try, and the likeliest to win."""
         self._along = _stages(self._form, periods)
         self._work_along = yield from self._by_stages(*_joined(*self._along, _MOST_SEPARATORS))
+        self.by_periods = self.best
         return self.best
 
     def finish(self, hierarchy: Hierarchy | None) -> Generator[int, None, Analysis]:
         if self._work_along:
             if self._would_pay(_BESIDE_PERIODS / 2 * self._work_along):
                 yield from self._by_stages(*_joined(*self._along, 2 * _MOST_SEPARATORS))
-            self._hope = _GREEDY_HOPE
+            self._hope, self.by_periods = _GREEDY_HOPE, self.best
             if not self._would_pay(_BESIDE_PERIODS * self._work_along):
                 return self.best
         usual = yield from self._reduce(self._lengths > _LONG)
@@ -92,6 +94,18 @@ class Search:
         if self._would_pay(dissection_work(usual.graph), hope):
             yield from self._run(usual, by_dissection(usual.graph, self._team))
         return self.best
+
+    def nested(self, hierarchy: Hierarchy | None) -> Generator[int, None, list[Analysis]]:
+        """Orders whose trees split, whatever their work."""
+        best, self._least = self.best, math.inf
+        usual = yield from self._reduce(self._lengths > _LONG)
+        yield from self._run(usual, by_dissection(usual.graph, self._team))
+        found, self._least = [self.best], math.inf
+        if hierarchy is not None and hierarchy.block_count > 1:
+            yield from self._by_stages(*_stages(self._form, hierarchy))
+            found.append(self.best)
+        self.best, self._least = best, best.work
+        return found
 
     def _reduce(self, is_kept: NDArray[np.bool_]) -> Generator[int, None, Reduction]:
         kept = np.flatnonzero(is_kept).astype(np.int32)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,10 @@ from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import System, system_bytes
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._team import Team
+
+if TYPE_CHECKING:
+    from blocklp._starts.interior.cluster.choice import Cluster
+    from blocklp._starts.interior.cluster.spread import Spread
 
 # Work, in nanoseconds, of the passes around a solve, and of setting up.
 _PER_ENTRY, _PER_VARIABLE, _PER_SOLVE = 2, 8, 60_000
@@ -42,7 +47,15 @@ class Barrier:
     _spare: Point  # where the next iterate is written; never the best point
     _other: Point
 
-    def __init__(self, lp: Lp, hierarchy: Hierarchy | None, team: Team | None = None) -> None:
+    def __init__(
+        self,
+        lp: Lp,
+        hierarchy: Hierarchy | None,
+        team: Team | None = None,
+        cluster: Cluster | None = None,
+    ) -> None:
+        self._cluster, self._is_minor = cluster, False
+        self.spread: Spread | None = None  # if the steps are to run on the cluster
         self._search: Search | None = None
         self._lp, self._hierarchy, self.team = lp, hierarchy, team or Team(1)
         self.start: Iterate | None = None  # to take the place of the usual first point
@@ -55,6 +68,12 @@ class Barrier:
         self._central_product = 0.0
         self._best: Point | None = None
 
+    def beside(self, lp: Lp, is_minor: bool) -> Barrier:
+        """For another LP, on the same threads and cluster. A minor one only serves a choice."""
+        other = Barrier(lp, None, self.team, self._cluster)
+        other._is_minor = is_minor
+        return other
+
     def estimate(self, periods: Hierarchy | None) -> Iterator[int]:
         """The quick part of `analyse`. With a tree of periods, it predicts by that order."""
         form = self._form = standard_form(self._lp)
@@ -66,13 +85,19 @@ class Barrier:
                 self._predict((yield from search.along(periods)))
 
     def analyse(self) -> Iterator[int]:
-        """Order the factor, and predict `step_work` and `memory`."""
+        """Order the factor, and predict `step_work`, and this process's `memory`."""
         if self._search is None:
             yield from self.estimate(None)
         assert self._search is not None
         search, self._search = self._search, None
         with closing(self.team):
             self._predict((yield from search.finish(self._hierarchy)))
+            if self._cluster is not None:
+                facts = self._form, search, self._hierarchy, self.step_work, self._is_minor
+                self.spread = yield from self._cluster.choose(*facts)
+        if self.spread is not None:
+            self._predict(self.spread.analysis)
+            self.memory = self.spread.memory
 
     def _predict(self, analysis: Analysis) -> None:
         form, self._analysis = self._form, analysis
@@ -182,7 +207,7 @@ class Barrier:
         return self._travelled < min(_WARM_PACE * (self.steps - _WARM_GRACE), 1.0)
 
     def _begin(self, tolerance: float) -> Iterator[int]:
-        system = self._system = System(self._form, self._analysis, self.team)
+        system = self._system = self._new_system()
         stepper = self._stepper = Stepper(system, self._analysis.factor_work, self._solve_work)
         self._point, self._spare, self._other = (system.new_point() for _ in range(3))
         self._progress = Progress(self._form, self.objective_size)
@@ -193,6 +218,11 @@ class Barrier:
             place_near(self._form, system, self._point, stepper.step, self._scaled(self.start))
         self._note(tolerance)
         yield 3 * self._solve_work
+
+    def _new_system(self) -> System:
+        if self._cluster is None or self.spread is None:
+            return System(self._form, self._analysis, self.team)
+        return self._cluster.new_system(self._form, self.spread, self.team)
 
     def _scaled(self, centre: Iterate) -> tuple[Floats, Floats, float]:
         form, (x, duals, mean) = self._form, centre

@@ -34,6 +34,10 @@ def free_memory() -> float:
     return min(SHARE * memory_limit(), _address_space_left())
 
 
+def in_words(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
+
+
 def reserve(owner: Any, size: int, pulse: Callable[[Any], object]) -> Generator[int, None, bool]:
     """Claim `size` bytes for as long as `owner` lives. `pulse(owner)` changes while its solve runs.
 

@@ -20,7 +20,7 @@ from blocklp._simplex.running import drive
 from blocklp._starts.interior.artificials import phase_one
 from blocklp._starts.interior.culprit import Culprit, find_culprit
 from blocklp._starts.interior.recollection import recalled, remembered
-from blocklp._starts.interior.room import free_memory, reserve
+from blocklp._starts.interior.room import free_memory, in_words, reserve
 from blocklp._starts.start import Start
 from blocklp._structure.hierarchy import Hierarchy
 from blocklp._structure.long_columns import has_many_links
@@ -30,6 +30,7 @@ from blocklp._work.prices import PERIODS, RAY_CHECK, SET_UP
 
 if TYPE_CHECKING:
     from blocklp._starts.interior.barrier import Barrier
+    from blocklp._starts.interior.cluster.choice import Cluster
     from blocklp._starts.interior.sifting.rounds import Sifting
 
 TOLERANCE = 1e-10  # a closer point costs steps, and a rougher one costs pivots
@@ -41,6 +42,7 @@ PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
 PHASE_ONE_TOLERANCES = 1e-2, 1e-5, 1e-8, 1e-11
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
+MEMORY_LINE = "the interior start would need %s of memory, and may use %s; the simplex must do"
 
 
 class InteriorStart(Start):
@@ -54,6 +56,7 @@ class InteriorStart(Start):
         self._hierarchy, self._earlier = hierarchy, control.iterates
         self._barrier: Barrier | None = None  # while it makes Newton steps
         self._sifting: Sifting | None = None
+        self._cluster: Cluster | None = None
         self._point: Vertex | None = None
         self._steps_made = self._steps_seen = 0  # in all, and of `_barrier`
         self._crossover_began, self._has_converged = 0, False
@@ -91,6 +94,21 @@ class InteriorStart(Start):
         return f"{self._steps_made} Newton steps"
 
     def find_basis(self) -> Steps[int | None]:
+        options = self.lane.options
+        if options.executor is None:
+            return (yield from self._find_basis())
+        from blocklp._starts.interior.cluster.choice import Cluster
+
+        insists = options.method == "interior"
+        cluster = self._cluster = Cluster(options.executor, options.thread_count, insists)
+        try:
+            return (yield from self._find_basis())
+        finally:
+            cluster.close()
+            if cluster.most_workers:
+                self.name += f", on {cluster.most_workers} worker{'s' * (cluster.most_workers > 1)}"
+
+    def _find_basis(self) -> Steps[int | None]:
         lp, lane = self.reduced.lp, self.lane
         with lane.phase("interior"):
             barrier = self._new_barrier(lp, self._hierarchy)
@@ -203,7 +221,7 @@ class InteriorStart(Start):
 
         lane = self.lane  # through `self`, a cycle would keep the factor after the solve
         team = Team(lane.options.thread_count, lambda: lane.is_in_front)
-        return Barrier(lp, hierarchy, team)
+        return Barrier(lp, hierarchy, team, self._cluster)
 
     def _sift(
         self, lp: Lp, whole: Barrier, earlier: Iterate | None
@@ -266,7 +284,7 @@ class InteriorStart(Start):
             except StopIteration as end:
                 if end.value:
                     return True
-        log.info("the interior start would need %.1f GB", barrier.memory / 1e9)
+        log.warning(MEMORY_LINE, in_words(barrier.memory), in_words(free_memory()))
         return False
 
     def _converge(self, barrier: Barrier) -> Steps[int | None]:
@@ -296,10 +314,13 @@ class InteriorStart(Start):
                 self._steps_seen = barrier.steps
                 pace = (lane.seconds - first_second) / (lane.work - first_work)
                 self._log_step(barrier.steps, barrier.objectives(), pace)
-                self._try_proof(barrier.runaway_duals())
+                if barrier.spread is None:  # from a cluster, the duals come only at the end
+                    self._try_proof(barrier.runaway_duals())
             if self.ray is not None or lane.should_stop(self._figures):
                 return
             yield
+        if barrier.spread is not None:
+            self._try_proof(barrier.runaway_duals())
 
     def _log_step(self, step: int, objectives: tuple[float, ...], seconds_per_work: float) -> None:
         primal, dual = map(self.lane.as_users, objectives)

@@ -5,7 +5,9 @@ import pytest
 
 import blocklp
 from asv_benchmarks.families import build
-from tests.clusters import client, local_client  # noqa: F401
+from blocklp._dask import residents
+from blocklp._starts.blocks.workers import cluster
+from tests.clusters import client, local_client, shrink  # noqa: F401
 from tests.starts.blocks.test_block_start import assert_identical
 
 
@@ -18,39 +20,22 @@ def test_the_cluster_gives_the_local_result(client, name):  # noqa: F811
     )
 
 
-def test_each_batch_is_sent_once(client, monkeypatch):  # noqa: F811
-    sent, scatter = [], client.scatter
-    monkeypatch.setattr(client, "scatter", lambda *a, **k: sent.append(a) or scatter(*a, **k))
-    result = blocklp.solve(build("plants", 0.1), executor=client)
-    assert result.stats.rounds > 5 and len(sent) == sum(client.nthreads().values())
-
-
-def test_batches_stay_on_their_workers_until_one_retires():
-    def count_builds():
-        from blocklp._starts.blocks.workers import cluster
-
-        build_batch, cluster.built = cluster.Batch, []
-        cluster.Batch = lambda data: cluster.built.append(1) or build_batch(data)
-
-    def builds():
-        from blocklp._starts.blocks.workers import cluster
-
-        return len(cluster.built)
-
-    model = build("plants", 0.1)
+def test_each_batch_is_sent_once_unless_its_worker_leaves(monkeypatch):
+    sent, first_call = [], cluster._first_call
+    monkeypatch.setattr(cluster, "_first_call", lambda data: sent.append(1) or first_call(data))
+    monkeypatch.setattr(residents, "RESTART_WAIT", 0.0)
+    model, sizes = build("plants", 0.1), [2]
     local = blocklp.solve(model, structure="given", threads=1)
     with local_client(3) as own:
-        own.run(count_builds)
         assert_identical(local, blocklp.solve(model, structure="given", executor=own))
-        assert list(own.run(builds).values()) == [1, 1, 1]
-        leaving = list(own.nthreads())[:1]
+        assert len(sent) == 3
 
-        def retire_once(progress):
-            if progress.round >= 4 and leaving:
-                own.retire_workers([leaving.pop()])
+        def shrink_once(progress):
+            if progress.round >= 4 and sizes:
+                shrink(own, sizes.pop())
 
-        result = blocklp.solve(model, structure="given", executor=own, callback=retire_once)
-    assert not leaving
+        result = blocklp.solve(model, structure="given", executor=own, callback=shrink_once)
+    assert len(sent) == 3 + 4
     assert_identical(local, result)
 
 

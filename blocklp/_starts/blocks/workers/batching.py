@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocklp._control import Control
-from blocklp._dask import thread_count
 from blocklp._starts.blocks.subproblems.batch import BatchData
 from blocklp._starts.blocks.subproblems.data import SubproblemData
 from blocklp._starts.blocks.workers.base import Workers
@@ -25,10 +24,11 @@ def new_workers(data: SubproblemData, start: NDArray[np.int8], control: Control)
     if options.iteration_limit is not None:
         return LocalWorkers(_batches(data, 1, start, control), 1, control)
     if options.executor is not None:
+        from blocklp._dask.workers import thread_homes
         from blocklp._starts.blocks.workers.cluster import ClusterWorkers
 
-        parts = _batches(data, thread_count(options.executor), start, control)
-        return ClusterWorkers(parts, options.executor, control)
+        homes = thread_homes(options.executor)
+        return ClusterWorkers(_batches(data, len(homes), start, control), homes, control)
     count = 1 if options.thread_count == 1 else BATCHES_PER_THREAD * options.thread_count
     parts = _batches(data, min(count, 1 + len(start) // SMALLEST_BATCH), start, control)
     return LocalWorkers(parts, min(options.thread_count, len(parts)), control)

@@ -174,7 +174,7 @@ class Sifting:
         links = np.searchsorted(sample.columns, self._linked.links)
         linked = Linked(with_ties_broken(sample.lp, links, self._group), links)
         restriction = Restriction(linked, held)
-        barrier = yield from self._analysed(Barrier(restriction.lp, None, self._whole.team))
+        barrier = yield from self._analysed(self._whole.beside(restriction.lp, True))
         point = yield from self._solve(barrier, restriction, SAMPLE_ERROR)
         return (yield from self._choose(linked, point))
 
@@ -187,7 +187,7 @@ class Sifting:
     def _begin_round(self, restriction: Restriction, free: int) -> Work[Barrier]:
         whole, offered, self._is_on_it = self._whole, len(self._linked.links), False
         yield RESTRICTING * self._lp.size
-        barrier = Barrier(restriction.lp, None, whole.team)
+        barrier = whole.beside(restriction.lp, False)
         yield from barrier.estimate(restriction.blocks(self._periods.tree))
         share = FIRST_SHARE if whole.start is None else LATER_SHARE
         if barrier.step_work > share * whole.step_work:
@@ -221,7 +221,7 @@ class Sifting:
         left = pricing.lp if presolved is None else presolved.lp
         x, duals = np.zeros(left.shape[1]), np.zeros(left.shape[0])
         if len(x):
-            barrier = yield from self._analysed(Barrier(left, None, self._whole.team))
+            barrier = yield from self._analysed(self._whole.beside(left, True))
             barrier.objective_size = PRICING_SIZE * budget
             yield from self._converge(barrier, PRICING_ERROR if discount else EXACT)
             x, duals, _ = barrier.point()

@@ -1,0 +1,1 @@
+"""Work on a Dask cluster, any of whose workers may go at any time."""
