@@ -72,6 +72,7 @@ def new_factor(owner: Struct, columns: Matrix, uses_etas: bool) -> Factor:
     return factor
 
 
+@kernel
 def new_column_factor(owner: Struct, columns: Matrix) -> Factor:
     """A factor with etas that is never asked for a BTRAN, and so keeps nothing by rows."""
     factor = new_factor(owner, columns, True)

@@ -182,6 +182,7 @@ def small_levels(monkeypatch):
     monkeypatch.setattr(levels, "PART_SIZE", 16)
     monkeypatch.setattr(levels, "LINK_LENGTH", 2)
     monkeypatch.setattr(levels, "AT_ONCE", 4)
+    monkeypatch.setattr(levels, "FEW_PUSHES", 0)
 
 
 @pytest.mark.parametrize("inner_share", [0.1, 0.45, 0.8, 1.0])

@@ -6,7 +6,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from blocklp._jit import Floats, Ints, Struct, floats, ints, kernel, new
+from blocklp._jit import Floats, Ints, Struct, floats, ints, kernel
 from blocklp._sparse import Matrix
 from blocklp._starts.interior.crossover.sides import Mask
 
@@ -24,11 +24,11 @@ def find_clusters(
     cluster, size = np.arange(columns.line_count, dtype=np.int32), np.ones(columns.line_count)
     rows, origin, limit = columns, np.arange(columns.width, dtype=np.int32), 1
     while True:
-        limit, owner = min(GROWTH * limit, largest), Struct()
-        sharers, joined = _sharers(owner, rows), np.empty(len(size), np.int32)
-        count = _join(owner, rows, sharers, row_weight[origin], size.copy(), limit, joined)
+        limit, joined = min(GROWTH * limit, largest), np.empty(len(size), np.int32)
+        _transpose_pattern(sharers := Matrix(), rows)
+        count = _join(Struct(), rows, sharers, row_weight[origin], size.copy(), limit, joined)
         yield ENTRY_WORK * len(sharers.index) + len(cluster)
-        rows = _shared_rows(Struct(), sharers, joined, count, origin)
+        _list_shared(rows := Matrix(), sharers, joined, count, origin)
         origin, cluster = origin[: rows.width], joined[cluster]
         gain, size = len(size) - count, np.bincount(joined, size).astype(float)
         if rows.width == 0 or (limit == largest and LEAST_GAIN * gain <= count):
@@ -36,11 +36,10 @@ def find_clusters(
 
 
 @kernel
-def _sharers(owner: Struct, pattern: Matrix) -> Matrix:
-    """The transpose of a pattern."""
-    out, entries = new(owner, Matrix), pattern.start[pattern.line_count]
+def _transpose_pattern(out: Matrix, pattern: Matrix) -> None:
+    entries = pattern.start[pattern.line_count]
     out.line_count, out.width = pattern.width, pattern.line_count
-    out.start, out.index = ints(owner, pattern.width + 1), ints(owner, entries)
+    out.start, out.index = ints(out, pattern.width + 1), ints(out, entries)
     for i in pattern.index[:entries]:
         out.start[i] += 1
     for i in range(out.line_count):
@@ -49,7 +48,6 @@ def _sharers(owner: Struct, pattern: Matrix) -> Matrix:
         for i in pattern.index[pattern.start[line] : pattern.start[line + 1]]:
             out.start[i] -= 1
             out.index[out.start[i]] = line
-    return out
 
 
 @kernel
@@ -104,12 +102,12 @@ def _join(
 
 
 @kernel
-def _shared_rows(owner: Struct, sharers: Matrix, joined: Ints, groups: int, origin: Ints) -> Matrix:
+def _list_shared(out: Matrix, sharers: Matrix, joined: Ints, groups: int, origin: Ints) -> None:
     """For each group, the rows that it shares with another, numbered anew.
 
     `origin` follows that numbering, and `sharers` is overwritten.
     """
-    last_row, kept, used, first = ints(owner, groups), 0, 0, 0
+    last_row, kept, used, first = ints(sharers, groups), 0, 0, 0
     for row in range(sharers.line_count):
         end, begin = sharers.start[row + 1], used
         for cluster in sharers.index[first:end]:
@@ -125,4 +123,4 @@ def _shared_rows(owner: Struct, sharers: Matrix, joined: Ints, groups: int, orig
         else:
             used = begin
     sharers.line_count, sharers.width = kept, groups
-    return _sharers(owner, sharers)
+    _transpose_pattern(out, sharers)

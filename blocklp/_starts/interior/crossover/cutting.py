@@ -1,22 +1,32 @@
-"""Parts of a matrix, cut out at a cost that does not depend on the rest."""
+"""Parts of a matrix, cut out at a cost that does not depend on the rest.
+
+Each kernel fills an empty `part`. One that returned it would keep its source alive.
+"""
 
 from __future__ import annotations
 
-from blocklp._jit import Ints, Struct, highest_bit, ints, kernel
-from blocklp._sparse import Matrix, hashed, new_matrix
+from blocklp._jit import Ints, floats, highest_bit, inline, ints, kernel
+from blocklp._sparse import Matrix, hashed
+
+
+@inline
+def _allocate(part: Matrix, line_count: int, entries: int) -> None:
+    part.line_count, part.start = line_count, ints(part, line_count + 1)
+    part.index, part.value = ints(part, entries), floats(part, entries)
 
 
 @kernel
-def block_diagonal(owner: Struct, matrix: Matrix, members: Ints, block: Ints) -> Matrix:
+def cut_blocks(part: Matrix, matrix: Matrix, members: Ints, block: Ints) -> None:
     """These columns, which are sorted by `block`. Each block has its own copy of its rows."""
     entries = 0
     for column in members:
         entries += matrix.start[column + 1] - matrix.start[column]
-    part, used = new_matrix(owner, len(members), 0, entries), 0
+    used = 0
+    _allocate(part, len(members), entries)
     places = 4 << highest_bit(entries + 1)
     is_hashed = places < matrix.width
-    row_at = ints(owner, places if is_hashed else 0)
-    number_at = ints(owner, places if is_hashed else matrix.width)  # from 1, so that 0 is vacant
+    row_at = ints(part, places if is_hashed else 0)
+    number_at = ints(part, places if is_hashed else matrix.width)  # from 1, so that 0 is vacant
     earlier_rows = 0
     for k, column in enumerate(members):
         if k > 0 and block[k] != block[k - 1]:
@@ -33,16 +43,16 @@ def block_diagonal(owner: Struct, matrix: Matrix, members: Ints, block: Ints) ->
             part.index[used], part.value[used] = number_at[place] - 1, matrix.value[at]
             used += 1
         part.start[k + 1] = used
-    return part
 
 
 @kernel
-def with_logicals(owner: Struct, columns: Matrix, rows: Ints) -> Matrix:
+def cut_rows(part: Matrix, columns: Matrix, rows: Ints) -> None:
     """[A, -I], where A has only these rows."""
-    count, size, number = columns.line_count, len(rows), ints(owner, columns.width)
+    count, size, number = columns.line_count, len(rows), ints(part, columns.width)
     for k, row in enumerate(rows):
         number[row] = k + 1
-    part, used = new_matrix(owner, count + size, size, columns.start[count] + size), 0
+    part.width, used = size, 0
+    _allocate(part, count + size, columns.start[count] + size)
     for column in range(count):
         for at in range(columns.start[column], columns.start[column + 1]):
             row = number[columns.index[at]]
@@ -53,4 +63,3 @@ def with_logicals(owner: Struct, columns: Matrix, rows: Ints) -> Matrix:
     for k in range(size):
         part.index[used + k], part.value[used + k] = k, -1.0
         part.start[count + k + 1] = used + k + 1
-    return part

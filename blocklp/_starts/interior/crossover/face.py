@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from blocklp._factor.basis import new_column_factor
 from blocklp._factor.end_blocks.strip import SMALLEST_PIVOT
-from blocklp._jit import Ints, Struct
-from blocklp._simplex.state import NO_LIMIT
-from blocklp._sparse import Matrix, as_matrix, new_vector
-from blocklp._starts.interior.crossover.cutting import block_diagonal, with_logicals
-from blocklp._starts.interior.crossover.pushes import Pushes, push_some, renew_factor
+from blocklp._jit import Ints
+from blocklp._sparse import Matrix, as_matrix
+from blocklp._starts.interior.crossover.cutting import cut_blocks
+from blocklp._starts.interior.crossover.pushes import Pushes, begin_pushes, push_some, renew_factor
 from blocklp._starts.interior.crossover.sides import LARGEST, Mask, Side
 from blocklp._starts.interior.crossover.spanning import independent, roomiest
 from blocklp._work.prices import SLICE
@@ -32,16 +30,16 @@ class Face:
     matrix: csc_array
     is_basic: Mask
     tolerances: tuple[float, float]  # of this side's values, and of the other side's
+    rank: int = 0  # until it is known
     pivots: int = 0
 
     def push_while_cheap(self, allowance: int) -> Generator[int, None, bool]:
         """Push from the basis in hand. False once the rest seems to take more than `allowance`."""
         basic = np.flatnonzero(self.is_basic).astype(np.int32)
         slots, rows = yield from independent(as_matrix(self.matrix[:, basic]))
-        self.matrix = self.matrix[rows]
-        all_rows = np.arange(len(rows), dtype=np.int32)
-        columns = with_logicals(Struct(), as_matrix(self.matrix), all_rows)
-        pushes = _new_pushes(columns, self.side, basic[slots], self.tolerances)
+        self.matrix, self.rank = self.matrix[rows], len(rows)
+        all_rows, basic = np.arange(len(rows), dtype=np.int32), basic[slots]
+        pushes = _new_pushes(as_matrix(self.matrix), all_rows, basic, self.side, self.tolerances)
         if len(pushes.waiting):
             renew_factor(pushes)
             yield pushes.factoring_work
@@ -83,11 +81,11 @@ class Part:
         self.is_done = True
 
     def _push(self, face: Face, members: Ints, cluster: Ints) -> Iterator[int]:
-        columns = block_diagonal(Struct(), as_matrix(face.matrix), members, cluster)
+        cut_blocks(columns := Matrix(), as_matrix(face.matrix), members, cluster)
         side = face.side.part(members)
         rows, basic = yield from roomiest(columns, side.room, PART_TOLERANCE)
-        columns = with_logicals(Struct(), columns, rows)
-        pushes = _new_pushes(columns, side, basic, face.tolerances)
+        pushes = _new_pushes(columns, rows, basic, side, face.tolerances)
+        del columns, side
         while pushes.done < len(pushes.waiting):
             pivots = pushes.pivots
             work = push_some(pushes, PART_SLICE)
@@ -97,25 +95,19 @@ class Part:
 
 
 def _new_pushes(
-    columns: Matrix, side: Side, basic: Ints, tolerances: tuple[float, float]
+    columns: Matrix, rows: Ints, basic: Ints, side: Side, tolerances: tuple[float, float]
 ) -> Pushes:
-    size, owner, is_waiting = len(basic), Struct(), side.is_inside
+    is_waiting = side.is_inside
     is_waiting[basic] = False
-    pushes = Pushes(columns=columns, needs_reinversion=True)
-    pushes.value, pushes.lower, pushes.upper, pushes.cost = (
-        np.concatenate((array, np.zeros(size)))
-        for array in (side.value, side.lower, side.upper, side.cost)
-    )
-    pushes.basic, pushes.is_basic = basic, np.zeros(columns.line_count, np.int8)
+    waiting = np.flatnonzero(is_waiting).astype(np.int32)
     # The roomiest go first, since in the basis they stop fewer of the others. Only the powers of
     # two count, which keeps neighbours together.
-    waiting = np.flatnonzero(is_waiting).astype(np.int32)
-    powers = np.frexp(np.minimum(side.room[waiting], LARGEST))[1].astype(np.int16)
-    pushes.waiting = waiting[np.argsort(-powers, kind="stable")]
+    powers = np.frexp(np.minimum(side.part(waiting).room, LARGEST))[1].astype(np.int16)
+    pushes = Pushes(basic=basic, waiting=waiting[np.argsort(-powers, kind="stable")])
     pushes.tolerance, pushes.slope_tolerance = OVERSHOOT * tolerances[0], tolerances[1]
-    # Etas need no row of the inverse, which a long row or column would make dense.
-    pushes.factor = new_column_factor(owner, pushes.columns)
-    pushes.factor.max_updates = NO_LIMIT
-    pushes.column = new_vector(owner, size)
-    pushes.is_basic[basic] = 1
+    pushes.value, pushes.lower, pushes.upper, pushes.cost = (
+        np.concatenate((array, np.zeros(len(rows))))
+        for array in (side.value, side.lower, side.upper, side.cost)
+    )
+    begin_pushes(pushes, columns, rows)
     return pushes

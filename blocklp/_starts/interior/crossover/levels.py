@@ -16,6 +16,7 @@ from blocklp._jit import Ints, checkpoint
 from blocklp._sparse import as_matrix
 from blocklp._starts.interior.crossover.clusters import find_clusters
 from blocklp._starts.interior.crossover.face import Face, Part
+from blocklp._starts.interior.crossover.sides import Mask
 from blocklp._team import Team
 from blocklp._work.prices import SLICE
 
@@ -23,6 +24,7 @@ FIRST_SIZE = 512  # of a cluster, in columns
 # Clusters grow slowly for as long as they drop many columns, since a small one pushes for less.
 GROWTH, LEAST_GROWTH = 4, 1.25
 PART_SIZE = 4096  # smaller clusters share a factor, so that the time is spent in kernels
+FEW_PUSHES = 100  # so many through the whole face cost less than a further level
 LINK_LENGTH = 10  # times the mean; a longer column stays fixed until the last level
 # A row on a border weighs this much more at the next level, whose borders then lie elsewhere.
 BORDER_WEIGHT, FADING = 8, 0.5
@@ -34,28 +36,29 @@ AT_ONCE, TURN = 32, 16 * SLICE
 def push_by_levels(face: Face, team: Team) -> Iterator[int]:
     """Afterwards `face.is_basic` is a basis of the span of all that was basic or inside."""
     lengths, history = np.diff(face.matrix.indptr), np.zeros(face.matrix.shape[0])
-    live = _survivors(face, np.arange(len(lengths), dtype=np.int32))
+    live = np.flatnonzero(is_live := _is_live(face)).astype(np.int32)
     is_link = lengths[live] > LINK_LENGTH * face.matrix.nnz / max(len(lengths), 1)
     links, live, size = live[is_link], live[~is_link], FIRST_SIZE
     settled = [links]
-    while size < len(live):
+    while size < len(live) and is_live.sum() > face.rank + FEW_PUSHES:
         columns = as_matrix(face.matrix[:, live])
         cluster, is_apart, border = yield from find_clusters(columns, 1.0 + history, size)
         del columns
         history *= FADING
         history[border] += BORDER_WEIGHT
         yield from _advance_all(face, _parts(face, live, cluster), team)
+        is_live = _is_live(face)
+        is_kept, is_settled = is_live[live], is_apart[cluster]
         if len(links):
-            settled.append(_survivors(face, live[is_apart[cluster]]))
-        kept = len(_survivors(face, live)) / len(live)
-        live = _survivors(face, live[~is_apart[cluster]])
-        size = math.ceil(size * max(GROWTH * kept**3, LEAST_GROWTH))
+            settled.append(live[is_kept & is_settled])
+        live = live[is_kept & ~is_settled]
+        size = math.ceil(size * max(GROWTH * is_kept.mean() ** 3, LEAST_GROWTH))
     live = np.sort(np.concatenate((live, *settled)))
     yield from _advance_all(face, _parts(face, live, np.zeros(len(live), np.int32)), team)
 
 
-def _survivors(face: Face, members: Ints) -> Ints:
-    return members[(face.is_basic | face.side.is_inside)[members]]
+def _is_live(face: Face) -> Mask:
+    return face.is_basic | face.side.is_inside
 
 
 def _parts(face: Face, members: Ints, cluster: Ints) -> Iterator[Part]:

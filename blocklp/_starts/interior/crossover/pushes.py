@@ -4,9 +4,19 @@ from __future__ import annotations
 
 import math
 
-from blocklp._factor.basis import Factor, ftran, reinversion_due, reinvert, update, work_done
-from blocklp._jit import Flags, Floats, Ints, Struct, inline, kernel
-from blocklp._sparse import Matrix, Vector, accumulate, append, clear
+from blocklp._factor.basis import (
+    Factor,
+    ftran,
+    new_column_factor,
+    reinversion_due,
+    reinvert,
+    update,
+    work_done,
+)
+from blocklp._jit import Flags, Floats, Ints, Struct, flags, inline, kernel, new
+from blocklp._simplex.state import NO_LIMIT
+from blocklp._sparse import Matrix, Vector, accumulate, append, clear, new_vector
+from blocklp._starts.interior.crossover.cutting import cut_rows
 
 OWN_BOUND = -1  # in place of a slot: nothing stops the pushed variable before its bound
 LEAST_PIVOT = 1e-7  # a variable that moves more slowly may pass its bound
@@ -39,6 +49,20 @@ class Pushes(Struct):
 @inline
 def total_work(p: Pushes) -> int:
     return p.work + 2 * work_done(p.factor)  # these solves and reinversions miss the cache more
+
+
+@kernel
+def begin_pushes(p: Pushes, columns: Matrix, rows: Ints) -> None:
+    """On these rows of `columns`, in which `basic` is a basis."""
+    p.columns = new(p, Matrix)
+    cut_rows(p.columns, columns, rows)
+    p.column, p.is_basic = new_vector(p, len(rows)), flags(p, p.columns.line_count)
+    for variable in p.basic:
+        p.is_basic[variable] = 1
+    if len(p.waiting):
+        # Etas need no row of the inverse, which a long row or column would make dense.
+        p.factor = new_column_factor(p, p.columns)
+        p.factor.max_updates, p.needs_reinversion = NO_LIMIT, True
 
 
 @kernel

@@ -40,8 +40,8 @@ class Side:
     @property
     def is_inside(self) -> Mask:
         """Which are not where a nonbasic variable may rest. A free one rests at zero."""
-        room = self.room
-        return (room > 0.0) & ((room < np.inf) | (self.value != 0.0))
+        rests = (self.lower == -np.inf) & (self.upper == np.inf) & (self.value == 0.0)
+        return (self.lower < self.value) & (self.value < self.upper) & ~rests
 
     def part(self, members: NDArray[np.integer]) -> Side:
         """A copy of some variables' entries."""

@@ -13,7 +13,7 @@ from blocklp._factor.end_blocks.sparse_scratch import LuScratch, prepare
 from blocklp._factor.end_blocks.sparse_singletons import peel_singletons
 from blocklp._factor.end_blocks.sparse_triangle import SparseLu, clear_lu
 from blocklp._factor.end_blocks.strip import SHARED, SMALLEST_PIVOT, Strip
-from blocklp._jit import Floats, Ints, Struct, kernel
+from blocklp._jit import Floats, Ints, kernel
 from blocklp._sparse import Matrix, transposed
 from blocklp._work.prices import SLICE
 
@@ -62,10 +62,10 @@ def roomiest(columns: Matrix, room: Floats, tolerance: float = RANK_TOLERANCE) -
     scale = np.partition(usual, len(usual) // 2)[len(usual) // 2] if len(usual) else 1.0
     weight = lift * np.maximum(np.minimum(room, scale) / scale, LEAST_WEIGHT)
     allowance = PREFERENCE_WORK * (len(columns.index) + columns.width) + SLICE
-    choice = yield from within(independent(_weighted_rows(Struct(), columns, weight)), allowance)
+    choice = yield from within(_by_rows(columns, weight), allowance)
     if choice is None:
         weight.fill(lift)
-        choice = yield from independent(_weighted_rows(Struct(), columns, weight))
+        choice = yield from _by_rows(columns, weight)
     return choice
 
 
@@ -83,9 +83,15 @@ def within(choosing: Choosing, allowance: float) -> Generator[int, None, Choice 
             allowance -= work
 
 
+def _by_rows(columns: Matrix, weight: Floats) -> Choosing:
+    _weigh_rows(out := Matrix(), columns, weight)
+    return independent(out)
+
+
 @kernel
-def _weighted_rows(owner: Struct, columns: Matrix, weight: Floats) -> Matrix:
-    rows = transposed(owner, columns)
+def _weigh_rows(out: Matrix, columns: Matrix, weight: Floats) -> None:
+    rows = transposed(out, columns)
+    out.line_count, out.width = rows.line_count, rows.width
+    out.start, out.index, out.value = rows.start, rows.index, rows.value
     for at, column in enumerate(rows.index):
         rows.value[at] *= weight[column]
-    return rows
