@@ -54,6 +54,12 @@ class Engine:
             return new_factor(owner, columns, self._uses_etas)
         return new_block_factor(owner, columns, blocks)
 
+    def free_factor(self) -> None:
+        """Before the first basis: give back the memory of an LU that was only for crossover."""
+        count = self.simplex.factor.reinversion_count
+        self.simplex.factor = self._new_factor(Struct())
+        self.simplex.factor.reinversion_count = count
+
     def _new_turns(self) -> Turns | None:
         """For an LP with linking columns, on which the Schur dual may take over."""
         blocks = self.arranged.hierarchy if self.simplex.factor.is_nested else None

@@ -56,7 +56,7 @@ class _Crossing:
         shape = columns.width, columns.line_count
         self.matrix = csc_array((columns.value, columns.index, columns.start), shape=shape)
         self.primal, self.dual = split(*point, arranged.lower, arranged.upper)
-        self.basis = WholeBasis(self.simplex, self.matrix)
+        self.basis = WholeBasis(engine, self.matrix)
         self.pass_work, self.team = PASS_WORK * columns.line_count, team
 
     def choose_basis(self) -> Iterator[int]:
@@ -87,6 +87,7 @@ class _Crossing:
                 duals = self._dual_members()
                 if len(primals) == len(duals) == 0:
                     return
+            self.engine.free_factor()  # the pushes outdate it, and need its memory
             if len(primals):
                 yield from self._push(self.primal, primals, self.matrix[:, primals], basis.is_basic)
             # Faces that share no variable can both be pushed from one factor of the whole.
@@ -94,9 +95,8 @@ class _Crossing:
                 is_nonbasic = ~basis.is_basic
                 yield from self._push(self.dual, duals, self._dual_system(duals), is_nonbasic)
                 basis.is_basic = ~is_nonbasic
-            if not basis.is_factored:
-                largest = LATER_INVERSE if passes < REPAIRED_PASSES else np.inf
-                yield from basis.repair(largest, self.dual.value == 0.0)
+            largest = LATER_INVERSE if passes < REPAIRED_PASSES else np.inf
+            yield from basis.repair(largest, self.dual.value == 0.0)
 
     def _primal_members(self) -> NDArray[np.intp]:
         """The waiting variables, and the basic ones that they move."""
@@ -152,13 +152,13 @@ class _Crossing:
 
     def install_basis(self) -> Array:
         """Returns how far the pushed point misses each row."""
-        simplex, x, is_factored = self.simplex, self.primal.value, self.basis.is_factored
+        simplex, x = self.simplex, self.primal.value
         nearer = np.where(simplex.true_upper - x < x - simplex.true_lower, AT_UPPER, AT_LOWER)
         nearer[self.primal.is_inside] = AT_ZERO  # superbasic, if the passes have run out
         simplex.status[:] = np.where(self.basis.is_basic, BASIC, nearer)
         simplex.value[:] = np.where(simplex.status == AT_ZERO, x, 0.0)
-        simplex.stage = CHOOSING
-        restart(simplex, True, True, not is_factored)
+        simplex.stage = CHOOSING  # since the basis is factored
+        restart(simplex, True, True, False)
         self.engine.has_basis, simplex.is_cold, simplex.method = True, False, AUTO
         return self.matrix @ x
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
+from blocklp._engine import Engine
 from blocklp._factor.basis import Factor, ftran, work_done
 from blocklp._jit import checkpoint
 from blocklp._lp import AT_LOWER, BASIC
 from blocklp._simplex.exchange import install_basis, solve_column, solve_row
-from blocklp._simplex.state import Simplex
 from blocklp._sparse import Vector, list_nonzeros
 from blocklp._starts.interior.crossover.sides import Array, Mask
 from blocklp._starts.interior.crossover.spanning import WORK_WEIGHT
@@ -24,22 +24,20 @@ OVERFLOW = 1e300
 
 
 class WholeBasis:
-    def __init__(self, simplex: Simplex, matrix: csc_array) -> None:
-        self.simplex, self._matrix = simplex, matrix
+    def __init__(self, engine: Engine, matrix: csc_array) -> None:
+        self._engine, self._matrix = engine, matrix
+        simplex = self.simplex = engine.simplex
         self.is_basic = np.arange(simplex.variable_count) >= simplex.column_count
         self._random = np.random.default_rng(0)
 
-    @property
-    def is_factored(self) -> bool:
-        return np.array_equal(self.is_basic, self.simplex.status == BASIC)
-
     def factor(self) -> int:
         """Mends `is_basic` if it must. Returns the work."""
-        simplex, before = self.simplex, work_done(self.simplex.factor)
+        self._engine.free_factor()  # what an LU outgrows stays with its factor
+        simplex = self.simplex
         simplex.status[:] = np.where(self.is_basic, BASIC, AT_LOWER)
         install_basis(simplex)
         self.is_basic = simplex.status == BASIC
-        return WORK_WEIGHT * (work_done(simplex.factor) - before)
+        return WORK_WEIGHT * work_done(simplex.factor)
 
     def solve(self, solve: Callable[[Factor, Vector, bool], None], dense: Array) -> Array:
         vector = self.simplex.spare
