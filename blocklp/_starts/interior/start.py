@@ -39,6 +39,8 @@ POINT_TOLERANCES = 1e-8, 1e-10, 1e-12  # tried in turn, when the point itself is
 PROOF_TOLERANCE = 1e-11  # duals that are merely large must not pass for a ray
 # The least gain of a rough ray, as a share of its terms. A closer call is left to the simplex.
 PROOF_MARGIN, RAY_MARGIN = 1e-8, 1e-6
+# Of the simplex's dual tolerance, tried in turn: a dual of the wrong sign spoils a proof.
+PROOF_TOLERANCE_SHARES = 1.0, 1e-3, 1e-5
 PHASE_ONE_TOLERANCES = 1e-2, 1e-5, 1e-8, 1e-11
 STEPS_FOR_RAY = 8  # after the suspicion of one; each makes its direction purer
 STEP_LINE = "Newton step %d: primal %.8e, dual %.8e, gap %.1e, %.1f s, about %.0f s left"
@@ -195,11 +197,14 @@ class InteriorStart(Start):
         engine = Engine(eased, None, lane.options)
         lane.work += SET_UP * lp.size
         yield from self._cross_over(engine, *point)
-        if lane.stopped:
-            return
-        with lane.phase("simplex"):
-            outcome = yield from drive(engine.simplex, lane, turns=engine.turns)
-        if outcome == OPTIMAL:
+        for share in PROOF_TOLERANCE_SHARES:
+            if lane.stopped or self.ray is not None:
+                return
+            engine.simplex.dual_tolerance = share * lane.options.dual_tolerance
+            with lane.phase("simplex"):
+                engine.begin()
+                if (yield from drive(engine.simplex, lane, turns=engine.turns)) != OPTIMAL:
+                    return
             for ray in denoised(culprit.proof(engine.vertex().row_duals)):
                 if self.ray is None:
                     self._try_proof(ray, RAY_TOLERANCE)

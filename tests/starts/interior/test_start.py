@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 import blocklp
 from asv_benchmarks.families import build, expansion
+from blocklp._lp import AT_LOWER, BASIC
 from blocklp._starts.interior.barrier import Barrier
 from blocklp._starts.interior.culprit import Culprit, find_culprit
 from blocklp._starts.interior.start import InteriorStart
@@ -109,6 +110,30 @@ def test_rough_duals_lead_to_the_row_that_is_to_blame(side, cap, status, monkeyp
     assert crossed == [status == "optimal"]
     if status == "infeasible":
         assert blamed == [(model.shape[0], -side)]
+
+
+def test_a_dual_that_the_simplex_tolerates_does_not_spoil_the_proof(monkeypatch):
+    """Crossover ends on the second column, which is dearer by less than the tolerance."""
+    matrix = sp.csc_array([[1.0, 1.0], [1.0, 1.0 + 1e-6]])
+    model = blocklp.Model(np.ones(2), matrix, [1, -np.inf], [np.inf, 0.5], [0, 0], [np.inf] * 2)
+
+    def suspects(start, barrier):
+        yield from ()
+        barrier.outcome = "infeasible"
+
+    def cross_over(start, engine, *point):
+        yield from ()
+        engine.start_from(np.array([AT_LOWER, BASIC, AT_LOWER, BASIC], np.int8))
+
+    monkeypatch.setattr(Barrier, "runaway_duals", lambda barrier: None)
+    monkeypatch.setattr(InteriorStart, "_converge", suspects)
+    monkeypatch.setattr(InteriorStart, "_cross_over", cross_over)
+    monkeypatch.setattr(InteriorStart, "_prove_by_phase_one", None)
+    culprit = Culprit(1, -1.0, True)
+    monkeypatch.setattr("blocklp._starts.interior.start.find_culprit", lambda *_: culprit)
+    result = blocklp.solve(model, method="interior", presolve=False, dual_tolerance=1e-4)
+    assert result.status == "infeasible" and blocklp.check(model, result)
+    assert result.stats.pivots["simplex"] == 1
 
 
 def test_a_public_cost_cap_is_proved_by_the_interior_start(shared_data):
