@@ -40,7 +40,6 @@ COLD_SOLVES = 1.5  # times the work up to the end of its first major iteration; 
 RECOVERY = 0.2  # its usual work, beside that of the decomposition
 
 # The interior start.
-ANALYSIS = 2.0  # times its work so far, since an ordering that takes long promises a dear factor
 USUAL_STEPS = 30
 SLOW_DIGITS = 8  # with fewer digits of error left to gain, the end is in sight
 CROSSOVER, CROSSOVER_SHARE = 200, 0.1  # for each unit of size; and beside the steps' work

@@ -112,10 +112,10 @@ def test_a_decomposition_is_doubted_by_its_gap_but_not_by_its_cold_solves():
     lp, control = as_lp(model), Control(Options())
     start = plan(Reduced(lp, lp, None), given_hierarchy(model, "given"), control)[0]
     start._region, start.lane.work, left = Region(np.zeros(1), 1.0, 1.0), 10**10, []
-    for gap in 1.0, 1e-2, 1e-5:
+    for gap in 1.0, 1e-2, 1e-5, 0.0:
         start._region.note_gap(gap)
         left.append(start.work_left())
-    assert left[0] > left[1] > start.lane.work > left[2]
+    assert left[0] > left[1] > start.lane.work > left[2] >= left[3]
     assert (
         forecasts.decomposition_left(100, 90, 1.0) < 100 < forecasts.decomposition_left(100, 9, 1.0)
     )

@@ -63,8 +63,8 @@ class BlockStart(Start):
         by_prices = self._partition.sign == MINUS
         if done:
             return forecasts.recovery_left(work - done, done, by_prices)
-        gap = self._region.gap if self._region and self._region.gap else 1.0
-        digits_left = 1 - min(math.log(min(gap, 1.0)) / math.log(DANTZIG_WOLFE_GAP), 1.0)
+        gap = max(self._region.gap, DANTZIG_WOLFE_GAP) if self._region else 1.0
+        digits_left = 1 - math.log(gap) / math.log(DANTZIG_WOLFE_GAP)
         later = self.lane.major_iterations[self._sampled :]
         cold_work = 0 if by_prices else later[0] if later else work
         left = forecasts.decomposition_left(work, cold_work, digits_left)
@@ -178,5 +178,5 @@ def _first_statuses(
     yield from _decompose(sample, master, region, start, status, control)
     size = float(np.abs(region.centre[master.is_tied]).mean())
     region.radius = SAMPLING_ERROR * (size or region.radius)
-    region.step_size, region.gap, region.has_run_off = 0.0, 0.0, False
+    region.step_size, region.gap, region.has_run_off = 0.0, 1.0, False
     return sample_statuses(data, chosen, status[sample.variable])

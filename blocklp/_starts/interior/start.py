@@ -71,7 +71,8 @@ class InteriorStart(Start):
         if self._sifting is not None and (left := self._sifting.work_left()):
             return left + forecasts.CROSSOVER * self.reduced.lp.size
         if barrier is None:
-            return self._usual_work or max(self.expected_work, forecasts.ANALYSIS * work)
+            # An ordering that takes long promises a dear factor.
+            return self._usual_work or max(self.expected_work, forecasts.OVERDUE * work)
         digits_left = math.log10(max(min(1.0, barrier.error), TOLERANCE) / TOLERANCE)
         size = self.reduced.lp.size
         return forecasts.newton_left(size, barrier.step_work, barrier.steps, digits_left)

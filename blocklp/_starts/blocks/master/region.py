@@ -24,10 +24,10 @@ class Region:
     widest: float
     has_run_off: bool = False  # the search left all bounds, or found no room inside them
     step_size: float = 0.0  # the proximal master's step for a unit of imbalance; 0 until known
-    gap: float = 0.0  # the least yet, relative, that the cuts have left open; 0 until known
+    gap: float = 1.0  # the least yet, relative, that the cuts have left open
 
     def note_gap(self, gap: float) -> None:
-        self.gap = min(self.gap or gap, gap)
+        self.gap = min(self.gap, gap)
 
 
 def first_region(arrays: SubproblemArrays, lowest: Array, highest: Array) -> Region:
