@@ -25,8 +25,8 @@ HOPELESS = 4  # times the leader's whole forecast; a spare thread runs no such r
 # A run that should have ended, or shows no progress, is taken to need this multiple of its work.
 OVERDUE = 4.0
 
-# The simplex. Each infeasibility costs at least the first number of pivots, and in a phase 1 half
-# as many. From a crash, the rows' share of pivots is expected, up to the second number for each.
+# The simplex's pivots. For each infeasibility: at least the first number, or half that in a
+# phase 1, and at most the second. Between those, a run from a crash needs the third for each row.
 FEWEST_PIVOTS, MOST_PIVOTS, PIVOTS_PER_ROW = 3.0, 30.0, 1.5
 # It needs a multiple of its work again: the first while its infeasibilities are at their peak,
 # falling to the second as they go. Higher ones would drop runs that are about to end.

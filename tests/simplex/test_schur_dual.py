@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -6,7 +8,6 @@ import blocklp
 from asv_benchmarks.linking import capacities
 from blocklp._control import Control
 from blocklp._engine import Engine
-from blocklp._lp import Lp
 from blocklp._model import as_lp
 from blocklp._options import Options
 from blocklp._simplex.driver import run
@@ -120,7 +121,7 @@ def test_new_costs_are_met_in_boxes(eager, monkeypatch):
         engine, rng = with_turns(lp, hierarchy, Options()), np.random.default_rng(seed)
         assert_agrees(engine)
         cost = lp.cost + rng.normal(0, 0.3, len(lp.cost)) * (rng.random(len(lp.cost)) < 0.3)
-        engine.change(Lp(**vars(lp) | {"cost": cost}), True, False)
+        engine.change(replace(lp, cost=cost), True, False)
         engine.simplex.prefers_blocks, engine.turns.is_warm, engine.turns.pivots = False, True, 0
         assert_agrees(engine)
         pivots += engine.turns.pivots

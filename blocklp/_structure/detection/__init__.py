@@ -38,7 +38,7 @@ def detect(
         return whole
     if _may_be_wide_chain(matrix):
         periods = find_periods() if find_periods else true_periods(matrix)
-        if periods and periods.is_separator.any():
+        if periods and 2 * np.count_nonzero(periods.is_separator) >= periods.count:
             return tagged(matrix, periods.tree)
     tree = Tree()
     grow(tree, as_matrix(matrix), int(whole.tag[0]))
