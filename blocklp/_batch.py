@@ -12,7 +12,7 @@ from itertools import accumulate
 from typing import Any
 from uuid import uuid4
 
-from blocklp._dask.workers import MOST_LOSSES, send, too_many_losses
+from blocklp._dask.workers import MOST_LOSSES, WorkersLost, send
 from blocklp._errors import InputError
 from blocklp._forwarding import OPTION_NAMES, check_names
 from blocklp._jit import thread_pool
@@ -106,7 +106,7 @@ def _gather_on_dask(client: Any, batch: list[Model], options: dict[str, Any]) ->
                 losses = 0
             except CancelledError as error:  # its model was lost with a worker, and maybe others
                 if (losses := losses + 1) > MOST_LOSSES:
-                    raise too_many_losses() from error
+                    raise WorkersLost from error
                 for at in range(first, len(batch)):
                     if at == first or futures[at].cancelled():
                         futures[at] = _submit(client, options, at, batch[at])

@@ -5,7 +5,9 @@ from __future__ import annotations
 import asyncio
 import io
 import pickle
-import time
+import threading
+import weakref
+from contextlib import suppress
 from typing import Any
 
 from blocklp._control import POLL_SECONDS, Stopped
@@ -58,8 +60,11 @@ def keep_worker(key: str) -> None:
     from distributed import get_worker, secede
 
     secede()
-    while _is_wanted(get_worker(), key):
-        time.sleep(4 * POLL_SECONDS)
+    worker, is_gone = get_worker(), threading.Event()
+    with suppress(KeyError):
+        weakref.finalize(worker.state.actors[key], is_gone.set)
+    while _is_wanted(worker, key):
+        is_gone.wait(10 * POLL_SECONDS)
 
 
 def _is_wanted(worker: Any, key: str) -> bool:

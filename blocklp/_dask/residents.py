@@ -6,6 +6,7 @@ and the journal brings it to the same state. So calls must be deterministic, and
 
 from __future__ import annotations
 
+import math
 import pickle
 import time
 import weakref
@@ -17,10 +18,12 @@ from uuid import uuid4
 
 from blocklp._control import POLL_SECONDS, log
 from blocklp._dask.host import Holder, Host, keep_worker
-from blocklp._dask.workers import MOST_LOSSES, Worker, awaited_workers, too_many_losses
+from blocklp._dask.workers import MOST_LOSSES, Worker, WorkersLost, awaited_workers
 from blocklp._jit import listen
 
-RESTART_WAIT = 5.0  # seconds for a lost worker to be replaced, before another takes on its share
+# Seconds for a lost worker to be replaced: before another takes on its share, and if none could.
+RESTART_WAIT, QUEUE_WAIT = 5.0, 900.0
+LEAVING_WAIT = 0.5  # seconds for the workers to confirm that they have dropped theirs
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -32,10 +35,10 @@ class Seed(NamedTuple):
 
 
 class Residents:
-    """One that no worker will have comes to this process, if they `fit_here`."""
+    """One that no worker will have comes to this process, if it has `room` for that."""
 
-    def __init__(self, client: Any, seeds: Sequence[Seed], fit_here: bool = True) -> None:
-        self._client, self._fit_here = client, fit_here
+    def __init__(self, client: Any, seeds: Sequence[Seed], room: float = math.inf) -> None:
+        self._client, self._here = client, Worker("", 1, room)
         self._residents = [_Resident(seed) for seed in seeds]
         self._home_count = len({seed.home for seed in seeds})
         # Dask's own reference cycles would keep the actors until the next garbage collection.
@@ -59,9 +62,14 @@ class Residents:
         for resident, own in zip(self._residents, arguments, strict=True):
             resident.journal, resident.followed = [_pickled((function, own))], 1
 
+    def size_on(self, address: str) -> float:
+        return sum(each.seed.size for each in self._residents if each.home == address)
+
     def close(self) -> None:
         """Workers drop their residents, even in mid-call. Being collected does the same."""
-        _leave(self._residents)
+        stays, deadline = _leave(self._residents), time.monotonic() + LEAVING_WAIT
+        while not all(stay.done() for stay in stays) and time.monotonic() < deadline:
+            time.sleep(POLL_SECONDS / 10)
 
     def _replies(self, residents: list[_Resident]) -> dict[_Resident, Any]:
         """Of those that are not lost."""
@@ -73,46 +81,49 @@ class Residents:
                 except (OSError, CancelledError):
                     if not resident.home:
                         raise
-                    log.warning("the worker at %s is lost, and its share is redone", resident.home)
+                    log.warning(
+                        "the worker at %s is lost; its share is redone once a place has room",
+                        resident.home,
+                    )
                     resident.leave()
                     lost.add(resident)
         return {resident: reply for resident, reply in replies.items() if resident not in lost}
 
     def _rehouse(self, homeless: list[_Resident], trusts_workers: bool) -> None:
-        workers = self._workers_without({each.home for each in homeless}) if trusts_workers else []
+        lost, began = {resident.home for resident in homeless}, time.monotonic()
         for resident in homeless:
-            resident.home = ""
-        for resident in homeless:
-            offers = [offer for worker in workers if (offer := self._offer(worker, resident))]
-            if offers:
-                resident.home = min(offers)[1]
-            elif not self._fit_here:
-                raise too_many_losses()
-            else:
-                resident.holder = Holder()
-                log.warning("no worker can take that share, so this process does")
-
-    def _workers_without(self, lost: set[str]) -> list[Worker]:
-        deadline = time.monotonic() + RESTART_WAIT
-        while True:
-            workers = [each for each in awaited_workers(self._client) if each.address not in lost]
-            if len(workers) >= self._home_count or time.monotonic() > deadline:
-                return workers
+            resident.home = None
+        while homeless:
+            offered = awaited_workers(self._client) if trusts_workers else []
+            workers = [worker for worker in offered if worker.address not in lost]
+            waited = time.monotonic() - began if trusts_workers else math.inf
+            if len(workers) >= self._home_count or waited >= RESTART_WAIT:
+                homeless = [each for each in homeless if not self._finds_home(each, workers)]
+            if homeless and waited >= QUEUE_WAIT:
+                raise WorkersLost
             time.sleep(POLL_SECONDS)
             listen()
 
-    def _offer(self, worker: Worker, resident: _Resident) -> tuple[float, str] | None:
-        """Its load and its address, if it has room."""
-        sizes = [each.seed.size for each in self._residents if each.home == worker.address]
-        has_room = sum(sizes) + resident.seed.size <= worker.room
-        return (len(sizes) / worker.threads, worker.address) if has_room else None
+    def _finds_home(self, resident: _Resident, workers: list[Worker]) -> bool:
+        def load(worker: Worker) -> float:
+            return sum(each.home == worker.address for each in self._residents) / worker.threads
+
+        for worker in (*sorted(workers, key=load), self._here):
+            if self.size_on(worker.address) + resident.seed.size <= worker.room:
+                resident.home = worker.address
+                if worker is self._here:
+                    log.warning("no worker can take that share, so this process does")
+                    resident.holder = Holder()
+                return True
+        return False
 
 
 class _Resident:
     """Each stage raises OSError or CancelledError if the worker is lost."""
 
     def __init__(self, seed: Seed) -> None:
-        self.seed, self.home = seed, seed.home
+        self.seed = seed
+        self.home: str | None = seed.home  # empty for this process, and None while it has none
         self.journal: list[bytes] = []
         self.followed = -1  # of the journal's calls; the first call comes before them
         self.holder: Holder | None = None  # if it is in this process
@@ -150,12 +161,15 @@ class _Resident:
                 raise ConnectionError from None
         return reply
 
-    def leave(self) -> None:
+    def leave(self) -> list[Any]:
+        """Returns the future that is done once it has left, if there is one."""
         futures, self._futures, self.followed = self._futures, [], -1
         self._actor = self._reply = self.holder = None
-        if futures and futures[0].client.status == "running":
-            client = futures[0].client  # a finaliser may run in any thread, so it must not wait
-            client.loop.add_callback(client.cancel, futures, asynchronous=True)
+        if not futures or (client := futures[0].client).status != "running":
+            return []
+        # A finaliser may run in any thread, so it must not wait.
+        client.loop.add_callback(client.cancel, futures[:1], asynchronous=True)
+        return futures[1:]
 
     def _reach_actor(self, client: Any) -> Any:
         from distributed import Actor, KilledWorker
@@ -181,9 +195,8 @@ class _Resident:
             raise ConnectionError
 
 
-def _leave(residents: list[_Resident]) -> None:
-    for resident in residents:
-        resident.leave()
+def _leave(residents: list[_Resident]) -> list[Any]:
+    return [stay for resident in residents for stay in resident.leave()]
 
 
 def _pickled(call: Call) -> bytes:

@@ -13,8 +13,13 @@ from blocklp._jit import listen
 MOST_LOSSES = 5  # of one piece of work, before we stop sending it again
 WORKER_WAIT, NEXT_WORKER_WAIT = 30.0, 1.0  # seconds: for the first to join, and for each after it
 _TASKS_PER_THREAD = 10  # that must wait, for an adaptive cluster to start a thread
-# Dask ends a worker a little under its memory limit, and Python and the kernels take this much.
-_USABLE_SHARE, _PROCESS_BYTES = 0.9, 2e8
+# Dask pauses a worker at this share of its memory limit; and Python and the kernels take this much.
+_USABLE_SHARE, _PROCESS_BYTES = 0.8, 2e8
+
+
+class WorkersLost(RuntimeError):
+    def __init__(self) -> None:
+        super().__init__("the cluster keeps losing its workers")
 
 
 class Worker(NamedTuple):
@@ -72,10 +77,6 @@ def thread_homes(client: Any, threads: int = 1) -> list[str]:
     return [home for _, home in sorted((k, w.address) for w in workers for k in range(w.threads))]
 
 
-def too_many_losses() -> RuntimeError:
-    return RuntimeError("the cluster keeps losing its workers")
-
-
 def send(client: Any, item: Any, turn: int) -> Any:
     """The item's future. Consecutive turns go round all the threads."""
     for attempt in range(MOST_LOSSES + 1):
@@ -84,4 +85,4 @@ def send(client: Any, item: Any, turn: int) -> Any:
             return client.scatter([item], [homes[(turn + attempt) % len(homes)]], hash=False)[0]
         except OSError:  # that worker has just gone
             continue
-    raise too_many_losses()
+    raise WorkersLost

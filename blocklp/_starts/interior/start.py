@@ -100,12 +100,17 @@ class InteriorStart(Start):
         options = self.lane.options
         if options.executor is None:
             return (yield from self._find_basis())
+        from blocklp._dask.workers import WorkersLost
         from blocklp._starts.interior.cluster.choice import Cluster
 
         insists = options.method == "interior"
         cluster = self._cluster = Cluster(options.executor, options.thread_count, insists)
         try:
             return (yield from self._find_basis())
+        except WorkersLost:
+            log.warning("no place has the memory for a lost worker's share; the simplex must do")
+            self.discard()
+            return TROUBLE
         finally:
             cluster.close()
             if cluster.most_workers:

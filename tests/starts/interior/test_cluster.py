@@ -121,7 +121,7 @@ def test_the_cluster_solves_what_one_process_cannot_hold(four, local, caplog, mo
     monkeypatch.setattr(room, "memory_limit", lambda: 1e7)
     assert "simplex" in solve(None, iteration_limit=5).stats.path
     needed = int(re.search(r"interior start would need (\d+) MB", caplog.text)[1])
-    monkeypatch.setattr(workers, "_PROCESS_BYTES", 1.8e9 - 0.4e6 * needed)
+    monkeypatch.setattr(workers, "_PROCESS_BYTES", 1.6e9 - 0.4e6 * needed)
     result = solve(four)
     assert_solved(result, local, 4)
     assert f"since they would need {needed} MB in this process" in caplog.text
@@ -150,15 +150,27 @@ def test_the_time_limit_holds_while_a_worker_is_silent(four):
     assert_nothing_stays(four)
 
 
-def test_the_command_reaches_a_scheduler(four, local, tmp_path, capsys):
+def test_the_command_reaches_a_scheduler(four, tmp_path, capsys):
     from blocklp._cli import main
 
     blocklp.write(MODEL, path := tmp_path / "network.mps")
     flags = "--method", "interior", "--executor", four.scheduler.address
-    assert main(["solve", str(path), *flags]) == 0
+    assert main(["solve", str(path), *flags, "--iteration-limit", "2"]) == 1
     assert "run on 4 workers" in capsys.readouterr().err
     assert main(["solve", str(path), "--executor", "nowhere"]) == 2
     assert "tcp://HOST:8786" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_pypsa_passes_the_client_on(four, caplog):
+    pytest.importorskip("pypsa")
+    from blocklp.interfaces.pypsa import optimize
+    from tests.interfaces import networks
+
+    here, there = networks.capped(), networks.capped()
+    optimize(here)
+    optimize(there, solver_options={"method": "interior", "executor": four})
+    assert there.objective == pytest.approx(here.objective) and "run on 4 workers" in caplog.text
 
 
 def test_two_workers_and_then_a_killed_one_and_one_that_leaves(local, caplog, monkeypatch):
@@ -284,3 +296,19 @@ def test_a_model_that_fits_nowhere_is_told_what_it_needs(stand_ins, caplog, monk
     told = " ".join(each.getMessage() for each in caplog.records if each.levelname == "WARNING")
     assert re.search(r"2 workers would need a memory limit of \d+ MB each", told)
     assert re.search(r"would need \d+ MB of memory, and may use 7 MB", told)
+
+
+def test_a_share_that_no_place_can_take_leaves_the_solve_to_the_simplex(
+    stand_ins, caplog, monkeypatch
+):
+    def lose(resident, client):
+        raise ConnectionError
+
+    client = stand_ins(4)
+    monkeypatch.setattr(room, "memory_limit", lambda: 6e6)
+    monkeypatch.setattr(border, "Residents", residents.Residents)
+    monkeypatch.setattr(residents._Resident, "move_in", lose)
+    monkeypatch.setattr(residents, "awaited_workers", lambda _: [])
+    monkeypatch.setattr(residents, "QUEUE_WAIT", 0.0)
+    assert "simplex" in solve(client, iteration_limit=5).stats.path
+    assert "no place has the memory" in caplog.text

@@ -27,7 +27,7 @@ def new_workers(data: SubproblemData, start: NDArray[np.int8], control: Control)
         from blocklp._dask.workers import thread_homes
         from blocklp._starts.blocks.workers.cluster import ClusterWorkers
 
-        homes = thread_homes(options.executor)
+        homes = thread_homes(options.executor, options.thread_count)
         return ClusterWorkers(_batches(data, len(homes), start, control), homes, control)
     count = 1 if options.thread_count == 1 else BATCHES_PER_THREAD * options.thread_count
     parts = _batches(data, min(count, 1 + len(start) // SMALLEST_BATCH), start, control)

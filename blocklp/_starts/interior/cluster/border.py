@@ -37,6 +37,7 @@ from blocklp._starts.interior.cluster.pieces import Pieces
 from blocklp._starts.interior.cluster.section import Section
 from blocklp._starts.interior.cluster.spread import Spread
 from blocklp._starts.interior.lengths import SHARES
+from blocklp._starts.interior.room import free_memory
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.state import Point, Step
 from blocklp._starts.interior.system import Pair, System, Value
@@ -62,7 +63,7 @@ class Border(System):
             Seed(partial(_first_call, pieces, k, worker.threads), worker.address, size)
             for k, (worker, size) in enumerate(zip(spread.workers, spread.sizes, strict=True))
         ]
-        self.sections = Residents(client, seeds, spread.fits_here)
+        self.sections = Residents(client, seeds, free_memory() - spread.memory)
         self._points: list[Point] = []
         self._work, self._unsaved_steps = int(spread.analysis.factor_work), 0
         self._steps_per_checkpoint = max(CHECKPOINT_STEPS, CHECKPOINT_WORK / spread.step_work)

@@ -94,9 +94,13 @@ class Cluster:
         wanted = max(round(math.sqrt(step_work / CALLS_PER_WORKER)), 2)
         workers = [] if self._is_empty else awaited_workers(self._client, wanted)
         self._is_empty = not workers
-        workers.sort(key=lambda worker: (-worker.room, -worker.threads))
+        workers = sorted(map(self._with_room_left, workers), key=lambda w: (-w.room, -w.threads))
         crews = [workers[: len(workers) >> k] for k in range(len(workers).bit_length())]
         return crews[:1] if insists else crews
+
+    def _with_room_left(self, worker: Worker) -> Worker:
+        taken = sum(sections.size_on(worker.address) for sections in self._sections)
+        return worker._replace(room=worker.room - taken)
 
 
 def _obstacle(spreads: list[Spread]) -> str:

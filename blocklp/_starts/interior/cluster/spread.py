@@ -38,7 +38,6 @@ class Spread:
     workers: list[Worker]  # by section
     sizes: list[float]  # in bytes, by section
     memory: int  # of the client
-    fits_here: bool  # whether the client could take over from all workers
     step_work: float  # for as long as which a step would last
     unevenness: float  # its work over that of a perfect share, without the calls
     largest_share: float  # of the factor outside the border
@@ -114,7 +113,6 @@ def _spread(
         workers[: cut.count],
         [factor_bytes(each) + vectors[k] for k, each in enumerate(trees)],
         int(memory + _BYTES_PER_FRONT_ENTRY * fronts),
-        whole <= free_memory(),
         longest + CALLS + CALLS_PER_WORKER * cut.count,
         longest * speeds.sum() / step_work,
         entries.max() / entries.sum(),
