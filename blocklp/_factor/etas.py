@@ -3,6 +3,9 @@
 Eta t is column `slot[t]` of an inverse that is otherwise the identity, with its diagonal entry
 first. Chains lead from a slot to the etas that pivot on it, and to its entries in all etas, newest
 first. So a solve pays only for the etas that its vector meets. Links count from 1; 0 ends a chain.
+
+Without transposed solves, an eta that fills a good part of a range of slots is kept as a run: a
+value for each slot of the range, and no indices.
 """
 
 from __future__ import annotations
@@ -23,6 +26,8 @@ from blocklp._jit import (
 from blocklp._sparse import TINY, Vector, accumulate, clear_bit, grown_floats, grown_ints, set_bit
 
 CHAIN_COST = 4  # of following one link, in entries read in sequence
+RUN_GAIN = 4  # places of a run that cost as much as one indexed entry
+SHORTEST_RUN, RUN_SHARE = 32, 32  # in entries, and as a part of all slots; a run ends the listing
 
 
 class Etas(Struct):
@@ -34,6 +39,7 @@ class Etas(Struct):
     slot: Ints
     start: Ints
     older_pivot: Ints
+    run_end: Ints  # the slot after its run; 0 for an eta with indices
     total: Floats  # the eta's product with the vector, gathered during a transposed solve
     active: Longs
     # By entry.
@@ -75,6 +81,7 @@ def _make_room(etas: Etas, entries: int) -> None:
     etas.slot = grown_ints(etas, etas.slot, count)
     etas.start = grown_ints(etas, etas.start, count)
     etas.older_pivot = grown_ints(etas, etas.older_pivot, count)
+    etas.run_end = grown_ints(etas, etas.run_end, count)
     etas.total = grown_floats(etas, etas.total, count)
     if 64 * len(etas.active) < len(etas.slot):
         etas.active = longs(etas, len(etas.slot) // 64 + 1)
@@ -95,20 +102,39 @@ def _put(etas: Etas, at: int, slot: int, value: float) -> None:
         etas.newest_entry[slot] = at + 1
 
 
+@inline
+def _run_of(etas: Etas, column: Vector) -> tuple[int, int]:
+    """The range of slots to keep the column in, or (0, 0) if indices are better."""
+    if not etas.is_one_way or column.count < SHORTEST_RUN + etas.size // RUN_SHARE:
+        return 0, 0
+    first, end = etas.size, 0
+    for i in column.index[: column.count]:
+        first, end = min(first, i), max(end, i + 1)
+    return (first, end) if end - first < RUN_GAIN * column.count else (0, 0)
+
+
 @kernel
 def append_eta(etas: Etas, slot: int, column: Vector) -> None:
     """Record that `column`, already solved with the current basis, replaces the one in `slot`."""
     eta = etas.count
     at = etas.start[eta]
-    if eta + 2 > len(etas.slot) or at + column.count + 1 > len(etas.index):
-        _make_room(etas, at + column.count + 1)
+    first, end = _run_of(etas, column)
+    room = at + 1 + max(column.count, end - first)
+    if eta + 2 > len(etas.slot) or room > len(etas.index):
+        _make_room(etas, room)
     inverse = 1.0 / column.value[slot]
     _put(etas, at, slot, inverse)
     at += 1
-    for i in column.index[: column.count]:
+    if end:
+        for i in range(first, end):
+            etas.value[at + i - first] = -column.value[i] * inverse
+        etas.value[at + slot - first] = 0.0
+        at += end - first
+    for i in column.index[: 0 if end else column.count]:
         if i != slot and abs(column.value[i]) >= TINY:
             _put(etas, at, i, -column.value[i] * inverse)
             at += 1
+    etas.run_end[eta] = end
     etas.slot[eta] = slot
     etas.older_pivot[eta] = etas.newest_pivot[slot]
     etas.newest_pivot[slot] = eta + 1
@@ -157,6 +183,9 @@ def _apply_reached(etas: Etas, vector: Vector) -> int:
         if word == words:
             return etas.count
         eta = 64 * word + lowest_bit(etas.active[word])
+        if etas.run_end[eta]:
+            eta -= 1
+            break
         clear_bit(etas.active, eta)
         _apply(etas, eta, vector)
     etas.active[:words].fill(0)
@@ -170,10 +199,17 @@ def _apply_unlisted(etas: Etas, first_eta: int, vector: Vector) -> None:
     for eta in range(first_eta, etas.count):
         multiple = value[etas.slot[eta]]
         if abs(multiple) >= TINY:
+            first, end, run_end = etas.start[eta], etas.start[eta + 1], etas.run_end[eta]
             value[etas.slot[eta]] = 0.0
-            for at in range(etas.start[eta], etas.start[eta + 1]):
+            if run_end:
+                run, target = etas.value[first + 1 : end], value[run_end - (end - first - 1) :]
+                for k in range(len(run)):
+                    target[k] += multiple * run[k]
+                etas.work += len(run) // RUN_GAIN
+                end = first + 1
+            for at in range(first, end):
                 value[etas.index[at]] += multiple * etas.value[at]
-            etas.work += etas.start[eta + 1] - etas.start[eta]
+            etas.work += end - first
     count = 0
     for slot in range(etas.size):
         keep = abs(value[slot]) >= TINY
@@ -181,6 +217,7 @@ def _apply_unlisted(etas: Etas, first_eta: int, vector: Vector) -> None:
         vector.index[count] = slot
         count += keep
     vector.count = count
+    etas.work += etas.is_one_way * etas.size // RUN_GAIN  # after a run, the vector may be sparse
 
 
 @kernel
@@ -191,7 +228,8 @@ def apply_etas(etas: Etas, vector: Vector) -> None:
     work = etas.work
     first = _apply_reached(etas, vector)
     for eta in range(first, etas.count):
-        if 4 * vector.count > etas.size:
+        meets_run = etas.run_end[eta] != 0 and abs(vector.value[etas.slot[eta]]) >= TINY
+        if meets_run or 4 * vector.count > etas.size:
             _apply_unlisted(etas, eta, vector)
             break
         _apply(etas, eta, vector)

@@ -36,6 +36,27 @@ def test_etas_match_the_dense_inverse(size, count, length):
         clear_etas(etas)
 
 
+def test_runs_and_indexed_etas_mix():
+    size, rng = 400, np.random.default_rng(0)
+    etas = new_etas(Struct(), size)
+    etas.is_one_way = True
+    for _ in range(2):
+        inverse = np.eye(size)
+        for _ in range(60):
+            column, first = np.zeros(size), rng.choice([0, 130, 310])
+            column[first : first + 90] = 0.2 * random_values(rng, 90, rng.choice([2, 200]))
+            column[slot := int(first + rng.integers(90))] = 0.9
+            append_eta(etas, slot, as_vector(column))
+            row = inverse[slot] / column[slot]
+            inverse -= np.outer(column, row)
+            inverse[slot] = row
+            vector = as_vector(given := random_values(rng, size, rng.choice([1, 3, size])))
+            apply_etas(etas, vector)
+            np.testing.assert_allclose(checked_values(vector), inverse @ given, atol=1e-9)
+        assert 0 < np.count_nonzero(etas.run_end[:60]) < 60
+        clear_etas(etas)
+
+
 @pytest.mark.parametrize("apply", [apply_etas, apply_etas_transposed])
 def test_unrelated_etas_are_not_read(apply):
     size = 4000

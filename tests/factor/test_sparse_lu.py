@@ -107,3 +107,18 @@ def test_a_partial_solve_is_right_where_it_is_wanted(filled_share):
         basic[slot] = entering
         if factor.update_count == 60:
             assert reinvert(factor, basic, False) == 0
+
+
+def test_many_long_columns_cost_no_more_on_a_longer_horizon():
+    works = []
+    for hours in (2000, 8000):
+        rng, links = np.random.default_rng(0), 100
+        cycles = sp.kron(sp.identity(hours), [[2.0, 1.0], [1.0, 2.0]])
+        reach = rng.uniform(0.5, 1.0, (2 * hours, links)) * (rng.random((2 * hours, links)) < 0.02)
+        matrix = sp.block_array([[cycles, sp.csc_array(reach)], [sp.csc_array(reach.T), None]])
+        size = matrix.shape[0]
+        owner, columns = Struct(), as_matrix(sp.hstack((matrix, -sp.identity(size)), format="csc"))
+        factor = new_factor(owner, columns, True)
+        assert reinvert(factor, np.arange(size, dtype=np.int32), True) == 0
+        works.append(factor.reinversion_work + factor.whole.scratch.searched)
+    assert works[1] < 5 * works[0]

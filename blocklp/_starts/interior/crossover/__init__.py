@@ -83,6 +83,8 @@ class _Crossing:
         basis, is_inner = self.basis, self.primal.lower < self.primal.upper
         for passes in range(MOST_PASSES):
             primals, duals = self._primal_members(), None
+            if passes == MOST_PASSES - 2:  # a stuck variable must not hold up the duals for good
+                primals = primals[:0]
             if len(primals) == 0 or is_inner[primals].all():
                 duals = self._dual_members()
                 if len(primals) == len(duals) == 0:
