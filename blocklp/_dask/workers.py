@@ -14,7 +14,7 @@ MOST_LOSSES = 5  # of one piece of work, before we stop sending it again
 WORKER_WAIT, NEXT_WORKER_WAIT = 30.0, 1.0  # seconds: for the first to join, and for each after it
 _TASKS_PER_THREAD = 10  # that must wait, for an adaptive cluster to start a thread
 # Dask pauses a worker at this share of its memory limit; and Python and the kernels take this much.
-_USABLE_SHARE, _PROCESS_BYTES = 0.8, 2e8
+_USABLE_SHARE, _PROCESS_BYTES = 0.8, 1.6e8
 
 
 class WorkersLost(RuntimeError):

@@ -60,8 +60,8 @@ class Border(System):
         self._numbers, self.pairs = pieces.numbers, len(form.lower) + len(form.upper)
         self._lengths = {"x": len(form.cost), "y": len(form.rhs), "s": self.pairs, "z": self.pairs}
         seeds = [
-            Seed(partial(_first_call, pieces, k, worker.threads), worker.address, size)
-            for k, (worker, size) in enumerate(zip(spread.workers, spread.sizes, strict=True))
+            Seed(partial(_first_call, pieces, k, home.threads), home.address, min(size, home.room))
+            for k, (home, size) in enumerate(zip(spread.workers, spread.sizes, strict=True))
         ]
         self.sections = Residents(client, seeds, free_memory() - spread.memory)
         self._points: list[Point] = []

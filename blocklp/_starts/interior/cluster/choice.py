@@ -28,6 +28,7 @@ from blocklp._team import Team
 
 LEAST_GAIN = 1.15  # in a step's time, which also has to repay sending the sections
 _EFFORT = 8  # steps' work, that may go into an order that splits better
+_STRETCH = 1.3  # of a worker's room, as a last resort; Dask ends it only well after pausing it
 SPREAD_LINE = (
     "the Newton steps run on %s, since %s; "
     "the largest holds %.0f%% of the factor outside a border of %d"
@@ -69,7 +70,8 @@ class Cluster:
             crews = self._crews(step_work, insists)
             effort = math.inf if insists or is_needed else _EFFORT * step_work
             spreads = yield from spreads_over(crews, form, search, hierarchy, step_work, effort)
-            fitting = (each for each in spreads if each.fits)
+            fitting = [each for each in spreads if each.fits()]
+            fitting = fitting or [each for each in spreads if is_needed and each.fits(_STRETCH)]
             spread = min(fitting, key=lambda each: each.step_work, default=None)
             reason = _obstacle(spreads) if crews else "no worker has joined"
         if spread is not None:

@@ -42,9 +42,8 @@ class Spread:
     unevenness: float  # its work over that of a perfect share, without the calls
     largest_share: float  # of the factor outside the border
 
-    @property
-    def fits(self) -> bool:
-        rooms = [worker.room for worker in self.workers]
+    def fits(self, stretch: float = 1.0) -> bool:
+        rooms = [stretch * worker.room for worker in self.workers]
         return bool(np.less_equal(self.sizes, rooms).all()) and self.memory <= free_memory()
 
 
@@ -82,7 +81,7 @@ def _shared(
     """By the workers' speed; or by their memory, if that is short."""
     speeds, rooms = np.array([(speed(worker.threads), worker.room) for worker in workers]).T
     spread = _spread(workers, speeds, form, analysis, step_work)
-    if spread is None or spread.fits or not 0.0 < rooms.min() < rooms.max() < np.inf:
+    if spread is None or spread.fits() or not 0.0 < rooms.min() < rooms.max() < np.inf:
         return spread
     return _spread(workers, rooms, form, analysis, step_work)
 
