@@ -172,7 +172,9 @@ class System:
         limits = (step.primal_limit, step.primal_blocker), (step.dual_limit, step.dual_blocker)
         vectors = point.s, point.z, step.s, step.z
         return [
-            tuple(float(vector[at]) for vector in vectors) if limit < NO_LIMIT else ()
+            tuple(float(vector[at]) for vector in vectors)
+            if limit < NO_LIMIT and len(point.s)
+            else ()
             for limit, at in limits
         ]
 

@@ -26,6 +26,8 @@ from blocklp._starts.interior.cluster import border, choice, spread
 from blocklp._starts.interior.sifting import rounds
 from blocklp._structure.detection.periods import true_periods
 from tests.clusters import AtHome, local_client, shrink
+from tests.random_lps import highs_solve, random_lp
+from tests.simplex.test_simplex import assert_agrees
 from tests.starts.interior.test_barrier import (
     allowed_entries,
     around_optimum,
@@ -234,6 +236,17 @@ def test_any_tree_can_be_cut(seed, stand_ins, monkeypatch):
     sum(barrier.iterate())
     assert barrier.spread is not None and barrier.objective == pytest.approx(value, abs=1e-5)
     assert_optimal(lp, barrier)
+
+
+def test_random_lps_get_their_status(stand_ins):
+    """Their sections and borders may lack rows, columns or bounds."""
+    spread_out = 0
+    without_rows = blocklp.Model([1.0], np.zeros((0, 1)), [], [], 0.0, 1.0)
+    for seed, model in enumerate([without_rows, *map(random_lp, range(80))]):
+        result = solve(stand_ins(1 + seed % 4), model, presolve=False)
+        assert_agrees(model, result, highs_solve(model) if seed else ("optimal", 0.0), seed)
+        spread_out += "worker" in result.stats.path
+    assert spread_out > 20
 
 
 def test_a_worker_s_threads_change_nothing(stand_ins):

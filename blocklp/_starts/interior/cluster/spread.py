@@ -61,6 +61,8 @@ def spreads_over(
 ) -> Generator[int, None, list[Spread]]:
     """The best order for one process may give a chain. Another may then cost this `effort`."""
     best, by_periods = search.best, search.by_periods
+    if not best.graph.line_count:
+        return []
 
     def by(analysis: Analysis) -> list[Spread]:
         work = step_work * analysis.work / best.work
