@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 
 import numpy as np
@@ -58,6 +58,7 @@ class _Crossing:
         self.primal, self.dual = split(*point, arranged.lower, arranged.upper)
         self.basis = WholeBasis(engine, self.matrix)
         self.pass_work, self.team = PASS_WORK * columns.line_count, team
+        self._faces: list[Face] = []
 
     def choose_basis(self) -> Iterator[int]:
         """As many inner variables as are independent, and logicals for the other rows."""
@@ -66,7 +67,7 @@ class _Crossing:
         allowance = LEVELS_WORK * len(self.matrix.data) + SLICE if is_wide else np.inf
         if (choice := (yield from within(self._roomiest(inner), allowance))) is None:
             face = self._face(self.primal, inner, self.matrix[:, inner], np.ones(len(inner), bool))
-            yield from self._counted(face, push_by_levels(face, self.team))
+            yield from self._counted(push_by_levels(face, self.team))
             self.primal.value[inner] = face.side.value
             inner = inner[face.is_basic]
             choice = yield from self._roomiest(inner)
@@ -90,13 +91,11 @@ class _Crossing:
                 if len(primals) == len(duals) == 0:
                     return
             self.engine.free_factor()  # the pushes outdate it, and need its memory
-            if len(primals):
-                yield from self._push(self.primal, primals, self.matrix[:, primals], basis.is_basic)
-            # Faces that share no variable can both be pushed from one factor of the whole.
+            faces = [self._push(self.primal, primals)] if len(primals) else []
+            # Faces that share no variable can both be pushed from one factor of the whole, at once.
             if duals is not None and len(duals) and not (len(primals) and is_inner[duals].any()):
-                is_nonbasic = ~basis.is_basic
-                yield from self._push(self.dual, duals, self._dual_system(duals), is_nonbasic)
-                basis.is_basic = ~is_nonbasic
+                faces.append(self._push(self.dual, duals))
+            yield from self._counted(self.team.abreast(faces))
             largest = LATER_INVERSE if passes < REPAIRED_PASSES else np.inf
             yield from basis.repair(largest, self.dual.value == 0.0)
 
@@ -126,31 +125,31 @@ class _Crossing:
         rows = self.matrix[members[members >= n] - n][:, :n]
         return csc_array(hstack((units, rows.T.tocsc()), format="csc"))
 
-    def _push(
-        self, side: Side, members: NDArray[np.intp], matrix: csc_array, is_basic: Mask
-    ) -> Iterator[int]:
-        face = self._face(side, members, matrix, is_basic[members])
+    def _push(self, side: Side, members: NDArray[np.intp]) -> Generator[int, None, None]:
+        is_dual, is_basic = side is self.dual, self.basis.is_basic
+        matrix = self._dual_system(members) if is_dual else self.matrix[:, members]
+        face = self._face(side, members, matrix, is_basic[members] ^ is_dual)
         del matrix  # the face will replace it by a smaller one
         yield self.pass_work
-        yield from self._counted(face, self._either_way(face))
-        side.value[members], is_basic[members] = face.side.value, face.is_basic
-
-    def _either_way(self, face: Face) -> Iterator[int]:
         if not (yield from face.push_while_cheap(LEVELS_WORK * face.matrix.nnz)):
             yield from push_by_levels(face, self.team)
+        side.value[members], is_basic[members] = face.side.value, face.is_basic ^ is_dual
 
     def _face(
         self, side: Side, members: NDArray[np.intp], matrix: csc_array, is_basic: Mask
     ) -> Face:
         own, other = self.simplex.primal_tolerance, self.simplex.dual_tolerance
         tolerances = (own, other) if side is self.primal else (other, own)
-        return Face(side.part(members), matrix, is_basic, tolerances)
+        self._faces.append(face := Face(side.part(members), matrix, is_basic, tolerances))
+        return face
 
-    def _counted(self, face: Face, steps: Iterator[int]) -> Iterator[int]:
+    def _counted(self, steps: Iterator[int]) -> Iterator[int]:
+        """The pivots of the faces that `steps` push. Those are then dropped."""
         before = self.simplex.iterations
         for work in steps:
-            self.simplex.iterations = before + face.pivots
+            self.simplex.iterations = before + sum(face.pivots for face in self._faces)
             yield work
+        self._faces.clear()
 
     def install_basis(self) -> Array:
         """Returns how far the pushed point misses each row."""
