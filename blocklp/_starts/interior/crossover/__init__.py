@@ -30,10 +30,10 @@ PASS_WORK = 60  # of rounding or of finding a face, for each variable
 LEVELS_WORK = 1000  # of pushing by levels, for each entry of the face
 WIDE = 2  # inner variables for each row; if the LU of more fills in, the levels thin them first
 # Two passes of pushes are usual. More follow where a repair has changed the basis.
-REPAIRED_PASSES, MOST_PASSES = 4, 8
+STRICT_PASSES, MOST_PASSES = 4, 8
 # Of the inverse's entries. Lower limits cost factorisations, and higher ones magnify the rounding.
 # The optimal basis itself may need large entries, so the pushes are given more rope.
-FIRST_INVERSE, LATER_INVERSE = 1e8, 1e10
+FIRST_INVERSE, LATER_INVERSE, LAST_INVERSE = 1e8, 1e10, 1e12
 
 
 def cross_over(
@@ -96,7 +96,7 @@ class _Crossing:
             if duals is not None and len(duals) and not (len(primals) and is_inner[duals].any()):
                 faces.append(self._push(self.dual, duals))
             yield from self._counted(self.team.abreast(faces))
-            largest = LATER_INVERSE if passes < REPAIRED_PASSES else np.inf
+            largest = LATER_INVERSE if passes < STRICT_PASSES else LAST_INVERSE
             yield from basis.repair(largest, self.dual.value == 0.0)
 
     def _primal_members(self) -> NDArray[np.intp]:
