@@ -2,7 +2,7 @@
 
     python -m asv_benchmarks.compare FOLDER_OR_FILE_OR_FAMILY ... [--peers highs,ipm,hipo,clp]
 
-`generated` stands for all the families but `expansion`. A time covers presolve, detection and the
+`generated` stands for the first seven families. A time covers presolve, detection and the
 solve, but not reading or compiling, and is the best of up to three runs. Exit status 1: an answer
 failed.
 """

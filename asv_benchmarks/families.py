@@ -158,7 +158,7 @@ def workshop(lp: Builder, rng: Generator, block: int, periods: int) -> Index:
 
 def plants(lp: Builder, rng: Generator, scale: float) -> None:
     """Sparse end blocks (plants) under regional quotas under company-wide materials."""
-    regions, each, periods = round(20 * scale), 25, 12
+    regions, each, periods = max(round(20 * scale), 1), 25, 12
     supply = uniform(rng, 20, 26, 4 * periods) * regions * each
     material = lp.rows(0, 4 * periods, -INF, supply).reshape(periods, 4)
     for _ in range(regions):
@@ -174,7 +174,7 @@ def scenario_tree(lp: Builder, rng: Generator, scale: float) -> None:
     """Four stages linked by columns: capacity is added, and stock carried, as demand unfolds."""
     sites, markets = 6, 10
     ship_cost = uniform(rng, 1, 12, (sites, markets))
-    branching = [max(2, round(20 * scale)), 10, 8]
+    branching = [max(2, max(round(20 * scale), 1)), 10, 8]
 
     def stage(block: int, depth: int, weight: float, level: NDArray, before: tuple) -> None:
         capacity = lp.columns(block, np.full(sites, weight * 3))

@@ -7,8 +7,10 @@ of the work of all the steps to come would pay for it.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +38,10 @@ _GREEDY_HOPE, _DISSECTION_HOPE, _SUCCESS = 8.0, 12.0, 0.95
 _BESIDE_PERIODS = 16  # the other tries take longer than the periods' order, and seldom beat it
 _MOST_SEPARATORS = 0.025  # as a share of the rows
 _TOP_STAGES = 3  # that stay, whatever their share
+_SURELY = 2  # tries that would pay so many times over are all made, side by side
 _PER_TERM, _PER_EDGE = 1.5, 5
+
+Try = Callable[["Search"], Generator[int, None, int]]
 
 
 @dataclass(frozen=True)
@@ -85,15 +90,30 @@ class Search:
                 return self.best
         usual = yield from self._reduce(self._lengths > _LONG)
         work = yield from self._run(usual, by_minimum_degree(usual.graph, self._team, True, QUICK))
-        if self._would_pay(work):
-            wider = yield from self._reduce(self._lengths > _FAIRLY_LONG)
-            yield from self._run(wider, by_minimum_degree(wider.graph, self._team, False, QUICK))
-        if hierarchy is not None and hierarchy.block_count > 1 and self._would_pay(work):
-            yield from self._by_stages(*_stages(self._form, hierarchy))
+        greedy: list[Try] = [Search._by_wider_graph]
+        if hierarchy is not None and hierarchy.block_count > 1:
+            greedy.append(lambda search: search._by_stages(*_stages(self._form, hierarchy)))
+        dissect: Try = partial(Search._by_dissection, reduction=usual)
+        if self._would_pay(_SURELY * max(work, dissection_work(usual.graph))):
+            runs = [(copy(self), each) for each in (dissect, *greedy)]
+            yield from self._team.abreast([each(search) for search, each in runs])
+            self.best = min((search.best for search, _ in runs), key=lambda found: found.work)
+            return self.best
+        for each in greedy:
+            if self._would_pay(work):
+                yield from each(self)
         hope = self._hope if self._work_along else _DISSECTION_HOPE
         if self._would_pay(dissection_work(usual.graph), hope):
-            yield from self._run(usual, by_dissection(usual.graph, self._team))
+            yield from dissect(self)
         return self.best
+
+    def _by_wider_graph(self) -> Generator[int, None, int]:
+        wider = yield from self._reduce(self._lengths > _FAIRLY_LONG)
+        search = by_minimum_degree(wider.graph, self._team, False, QUICK)
+        return (yield from self._run(wider, search))
+
+    def _by_dissection(self, reduction: Reduction) -> Generator[int, None, int]:
+        return (yield from self._run(reduction, by_dissection(reduction.graph, self._team)))
 
     def nested(self, hierarchy: Hierarchy | None) -> Generator[int, None, list[Analysis]]:
         """Orders whose trees split, whatever their work."""

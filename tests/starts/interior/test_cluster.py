@@ -285,7 +285,7 @@ def test_the_planner_takes_the_cluster_only_where_it_pays(stand_ins, caplog, mon
         barrier = Barrier(lp, None, None, choice.Cluster(stand_ins(4), lp_threads, False))
         sum(barrier.estimate(true_periods(lp.matrix).tree))
         sum(barrier.analyse())
-        return barrier.spread and barrier.spread.cut.count
+        return barrier.spread and barrier.spread.division.count
 
     lp = as_lp(MODEL)
     assert not workers_used(1) and "less time than its messages would" in caplog.text

@@ -33,9 +33,9 @@ from blocklp._starts.interior.cluster.copies import (
     measures_of,
     places_of,
 )
-from blocklp._starts.interior.cluster.pieces import Pieces
 from blocklp._starts.interior.cluster.section import Section
 from blocklp._starts.interior.cluster.spread import Spread
+from blocklp._starts.interior.cluster.submodels import Submodels
 from blocklp._starts.interior.lengths import SHARES
 from blocklp._starts.interior.room import free_memory
 from blocklp._starts.interior.standard import Standard
@@ -50,17 +50,19 @@ CHECKPOINT_STEPS, CHECKPOINT_WORK = 10, 6e10
 
 class Border(System):
     def __init__(self, form: Standard, spread: Spread, client: Any, team: Team) -> None:
-        pieces = Pieces(form, spread.analysis, spread.cut)
-        piece = self._piece = pieces.border()
-        self._reached = [piece.copies[reaches] for reaches in spread.cut.reaches]
-        found = piece.reduction()
+        submodels = Submodels(form, spread.analysis, spread.division)
+        submodel = self._submodel = submodels.border()
+        self._reached = [submodel.copies[reaches] for reaches in spread.division.reaches]
+        found = submodel.reduction()
         graph = _with_cliques(found.graph, self._reached)
-        tree = supernodal_tree(graph, piece.copies)
-        super().__init__(piece.form, Analysis(found.kept, graph, found.terms, tree), team)
-        self._numbers, self.pairs = pieces.numbers, len(form.lower) + len(form.upper)
+        tree = supernodal_tree(graph, submodel.copies)
+        super().__init__(submodel.form, Analysis(found.kept, graph, found.terms, tree), team)
+        self._numbers, self.pairs = submodels.numbers, len(form.lower) + len(form.upper)
         self._lengths = {"x": len(form.cost), "y": len(form.rhs), "s": self.pairs, "z": self.pairs}
         seeds = [
-            Seed(partial(_first_call, pieces, k, home.threads), home.address, min(size, home.room))
+            Seed(
+                partial(_first_call, submodels, k, home.threads), home.address, min(size, home.room)
+            )
             for k, (home, size) in enumerate(zip(spread.workers, spread.sizes, strict=True))
         ]
         self.sections = Residents(client, seeds, free_memory() - spread.memory)
@@ -74,7 +76,7 @@ class Border(System):
 
     def _new_factor(self, panels: Panels, assembly: Assembly, team: Team) -> Factor:
         """Each entry of a section's front is a term, whose coefficient is written each time."""
-        self._places = [places_of(nodes, self._piece, self.layout) for nodes in self._reached]
+        self._places = [places_of(nodes, self._submodel, self.layout) for nodes in self._reached]
         ends = [each.slots[np.array(np.tril_indices(len(each.slots)))] for each in self._places]
         columns, rows = np.sort(np.hstack(ends), axis=0)
         terms, rank = self.layout.terms, column_ranks(assembly)[columns]
@@ -197,8 +199,8 @@ class Border(System):
             vector[places.slots] += part
 
 
-def _first_call(pieces: Pieces, number: int, threads: int) -> Call:
-    return Section, (*pieces.section(number), threads)
+def _first_call(submodels: Submodels, number: int, threads: int) -> Call:
+    return Section, (*submodels.section(number), threads)
 
 
 def _with_cliques(graph: Matrix, cliques: list[Ints]) -> Matrix:

@@ -47,7 +47,7 @@ class Cluster:
     def new_system(self, form: Standard, spread: Spread, team: Team) -> Border:
         system = Border(form, spread, self._client, team)
         self._sections.add(system.sections)
-        self.most_workers = max(self.most_workers, spread.cut.count)
+        self.most_workers = max(self.most_workers, spread.division.count)
         return system
 
     def close(self) -> None:
@@ -83,8 +83,8 @@ class Cluster:
             elif here < LEAST_GAIN * spread.step_work:
                 spread = None
         if spread is not None:
-            share, border = 100 * spread.largest_share, len(spread.cut.border)
-            log.info(SPREAD_LINE, counted(spread.cut.count, "worker"), reason, share, border)
+            share, border = 100 * spread.largest_share, len(spread.division.border)
+            log.info(SPREAD_LINE, counted(spread.division.count, "worker"), reason, share, border)
         elif is_needed:
             log.warning("the cluster cannot take the Newton steps, since %s", reason)
         elif not is_minor:
@@ -112,5 +112,5 @@ def _obstacle(spreads: list[Spread]) -> str:
     spread = min(spreads, key=lambda each: max(each.sizes))
     if spread.memory > free_memory():
         return f"their border alone would need {in_words(spread.memory)} in this process"
-    workers, limit = counted(spread.cut.count, "worker"), memory_limit_for(max(spread.sizes))
+    workers, limit = counted(spread.division.count, "worker"), memory_limit_for(max(spread.sizes))
     return f"{workers} would need a memory limit of {in_words(limit)} each"

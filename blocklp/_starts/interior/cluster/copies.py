@@ -9,7 +9,7 @@ import numpy as np
 from blocklp._cholesky.tree import inverse
 from blocklp._jit import Ints, Struct
 from blocklp._jit.struct import fields
-from blocklp._starts.interior.cluster.pieces import Piece
+from blocklp._starts.interior.cluster.submodels import Submodel
 from blocklp._starts.interior.layout import Layout
 from blocklp._starts.interior.state import Point, State, Step
 from blocklp._starts.interior.system import Pair, System
@@ -29,10 +29,10 @@ class Places(NamedTuple):
     variables: Ints  # of those that are kept columns
 
 
-def places_of(nodes: Ints, piece: Piece, layout: Layout) -> Places:
+def places_of(nodes: Ints, submodel: Submodel, layout: Layout) -> Places:
     state, rows = layout.state, len(layout.row_slot)
     is_row, slots = nodes < rows, np.empty(len(nodes), np.int32)
-    variables = inverse(layout.variables)[piece.kept[nodes[~is_row] - rows]]
+    variables = inverse(layout.variables)[submodel.kept[nodes[~is_row] - rows]]
     slots[is_row] = layout.row_slot[nodes[is_row]]
     slots[~is_row] = state.kept_slot[np.searchsorted(state.kept, variables)]
     return Places(slots, slots[is_row], variables)

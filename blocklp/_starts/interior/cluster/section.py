@@ -28,7 +28,7 @@ from blocklp._starts.interior.cluster.copies import (
     measures_of,
     places_of,
 )
-from blocklp._starts.interior.cluster.pieces import Piece
+from blocklp._starts.interior.cluster.submodels import Submodel
 from blocklp._starts.interior.lengths import SHARES
 from blocklp._starts.interior.state import TALLIES, Point, Step
 from blocklp._starts.interior.system import System, find_theta
@@ -36,12 +36,12 @@ from blocklp._team import Team
 
 
 class Section(System):
-    def __init__(self, piece: Piece, tree: Tree, threads: int) -> None:
-        found = piece.reduction()
+    def __init__(self, submodel: Submodel, tree: Tree, threads: int) -> None:
+        found = submodel.reduction()
         super().__init__(
-            piece.form, Analysis(found.kept, found.graph, found.terms, tree), Team(threads)
+            submodel.form, Analysis(found.kept, found.graph, found.terms, tree), Team(threads)
         )
-        self._copies = places_of(piece.copies, piece, self.layout)
+        self._copies = places_of(submodel.copies, submodel, self.layout)
         self._kept_copies = np.searchsorted(self.state.kept, self._copies.variables)
         self._twins: dict[int | None, Any] = {None: self.new_step()}
 

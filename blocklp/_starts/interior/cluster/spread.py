@@ -14,8 +14,8 @@ from blocklp._cholesky.tree import Tree
 from blocklp._dask.workers import Worker
 from blocklp._jit import Floats
 from blocklp._starts.interior.analysis import Analysis, Search
-from blocklp._starts.interior.cluster.cut import Cut, cut_tree, factor_entries, sizes
-from blocklp._starts.interior.cluster.pieces import section_tree
+from blocklp._starts.interior.cluster.division import Division, divide_tree, factor_entries, sizes
+from blocklp._starts.interior.cluster.submodels import section_tree
 from blocklp._starts.interior.room import free_memory
 from blocklp._starts.interior.standard import Standard
 from blocklp._starts.interior.system import system_bytes
@@ -34,7 +34,7 @@ _CLEARLY_CHEAPER = 0.7  # of the work along the periods, under which another ord
 @dataclass(frozen=True)
 class Spread:
     analysis: Analysis
-    cut: Cut
+    division: Division
     workers: list[Worker]  # by section
     sizes: list[float]  # in bytes, by section
     memory: int  # of the client
@@ -92,29 +92,29 @@ def _spread(
     workers: list[Worker], shares: Floats, form: Standard, analysis: Analysis, step_work: float
 ) -> Spread | None:
     """None if the tree does not split. `step_work` is that of a step in one thread."""
-    tree, cut = analysis.tree, cut_tree(analysis.tree, analysis.graph, shares)
-    reached = cut.reaches.sum(axis=1)
+    tree, division = analysis.tree, divide_tree(analysis.tree, analysis.graph, shares)
+    reached = division.reaches.sum(axis=1)
     fronts = float((reached * (reached + 1) // 2).sum())
-    if not cut.count or fronts > _MOST_FRONT_ENTRIES:
+    if not division.count or fronts > _MOST_FRONT_ENTRIES:
         return None
 
-    trees = [section_tree(tree, cut, k) for k in range(cut.count)]
+    trees = [section_tree(tree, division, k) for k in range(division.count)]
     per_size = (step_work - tree.factor_work) / sizes(tree).sum()
     work = np.array([_work(each, per_size)[:-1].sum() for each in trees])
     entries = np.array([factor_entries(each)[:-1].sum() for each in trees])
     speeds = np.array([speed(worker.threads) for worker in workers])
-    is_border, whole = cut.of_supernode == cut.count, system_bytes(form, analysis)
-    longest = (work / speeds[: cut.count]).max() + _work(tree, per_size)[is_border].sum()
+    is_border, whole = division.of_supernode == division.count, system_bytes(form, analysis)
+    longest = (work / speeds[: division.count]).max() + _work(tree, per_size)[is_border].sum()
     longest += PER_FRONT_ENTRY * fronts
-    vectors = (whole - factor_bytes(tree)) * np.bincount(cut.of_node) / len(cut.of_node)
+    vectors = (whole - factor_bytes(tree)) * np.bincount(division.of_node) / len(division.of_node)
     memory = _BYTES_PER_ENTRY * factor_entries(tree)[is_border].sum() + vectors[-1]
     return Spread(
         analysis,
-        cut,
-        workers[: cut.count],
+        division,
+        workers[: division.count],
         [factor_bytes(each) + vectors[k] for k, each in enumerate(trees)],
         int(memory + _BYTES_PER_FRONT_ENTRY * fronts),
-        longest + CALLS + CALLS_PER_WORKER * cut.count,
+        longest + CALLS + CALLS_PER_WORKER * division.count,
         longest * speeds.sum() / step_work,
         entries.max() / entries.sum(),
     )

@@ -11,10 +11,10 @@ from scipy.sparse import csc_array
 from blocklp._factor.end_blocks.strip import SMALLEST_PIVOT
 from blocklp._jit import Ints
 from blocklp._sparse import Matrix, as_matrix
-from blocklp._starts.interior.crossover.cutting import cut_blocks
 from blocklp._starts.interior.crossover.pushes import Pushes, begin_pushes, push_some, renew_factor
 from blocklp._starts.interior.crossover.sides import LARGEST, Mask, Side
 from blocklp._starts.interior.crossover.spanning import independent, roomiest
+from blocklp._starts.interior.crossover.submatrices import cut_blocks
 from blocklp._work.prices import SLICE
 
 OVERSHOOT = 0.01  # of a bound, in tolerances; more allows larger pivots, and leaves larger errors

@@ -16,7 +16,7 @@ from blocklp._factor.basis import (
 from blocklp._jit import Flags, Floats, Ints, Struct, flags, inline, kernel, new
 from blocklp._simplex.state import NO_LIMIT
 from blocklp._sparse import Matrix, Vector, accumulate, append, clear, new_vector
-from blocklp._starts.interior.crossover.cutting import cut_rows
+from blocklp._starts.interior.crossover.submatrices import cut_rows
 
 OWN_BOUND = -1  # in place of a slot: nothing stops the pushed variable before its bound
 LEAST_PIVOT = 1e-7  # a variable that moves more slowly may pass its bound

@@ -1,4 +1,4 @@
-"""A cut of the elimination tree into sections, which share nothing but the border above them.
+"""A division of the elimination tree into sections, which share nothing but the border above them.
 
 A section is a run of the supernodes, which come in about postorder. The border is those that have a
 descendant in an earlier run. Each run's end moves a little, to where these are fewest. On a
@@ -22,7 +22,7 @@ _PER_COLUMN = 20  # the vectors that go with a column, in entries of the factor
 
 
 @dataclass(frozen=True)
-class Cut:
+class Division:
     """Sections are numbered from zero, and the border has the number after the last."""
 
     of_supernode: Ints
@@ -47,7 +47,7 @@ def sizes(tree: Tree) -> Floats:
     return factor_entries(tree) + _PER_COLUMN * np.diff(tree.first)
 
 
-def cut_tree(tree: Tree, graph: Matrix, shares: Floats) -> Cut:
+def divide_tree(tree: Tree, graph: Matrix, shares: Floats) -> Division:
     """Into sections with about these shares. A tree with too few branches gives fewer, or none."""
     size, width, shares = sizes(tree), np.diff(tree.first), shares / shares.sum()
     subtree, oldest = size.copy(), np.arange(len(size), dtype=np.int32)
@@ -76,7 +76,7 @@ def cut_tree(tree: Tree, graph: Matrix, shares: Floats) -> Cut:
     border = top[of_node[top] == count]
     reaches = _reaches(graph, border, of_node, count)
     reaches[:, -1] = True  # so that every section has a last supernode
-    return Cut(of_supernode, of_node, top[of_node[top] < count], border, reaches)
+    return Division(of_supernode, of_node, top[of_node[top] < count], border, reaches)
 
 
 def _give_away(graph: Matrix, nodes: Ints, of_node: Ints, count: int) -> None:
