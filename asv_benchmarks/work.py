@@ -55,7 +55,8 @@ def main_phases(name: str, model: blocklp.Model, most: float, least: float) -> I
     for number in range(len(plan(reduced, hierarchy, Control(options)))):
         start = plan(reduced, hierarchy, control := Control(options))[number]
         with control.stoppable(), start.lane.in_front():
-            start.advance(math.inf)
+            while start.outcome is None:
+                start.advance(math.inf)
         start.close()
         total = sum(control.stats.times.values())
         for phase, seconds in control.stats.times.items():
