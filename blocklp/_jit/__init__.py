@@ -3,14 +3,11 @@
 from blocklp._jit.checkpoints import checkpoint, checkpoint_after_pass, listen, listening
 from blocklp._jit.clock import compile_seconds, work_clock
 from blocklp._jit.headroom import thread_pool
-from blocklp._jit.huge_pages import ask_for_huge_pages
 from blocklp._jit.intrinsics import highest_bit, lowest_bit
 from blocklp._jit.kernel import compile_all, inline, kernel, on_compile
 from blocklp._jit.memory import chars, flags, floats, ints, longs, new, structs
 from blocklp._jit.span import Chars, Flags, Floats, Ints, Longs
 from blocklp._jit.struct import Struct
-
-ask_for_huge_pages()
 
 __all__ = [
     "Chars",

@@ -75,14 +75,6 @@ def load(code: bytes, symbol: str) -> tuple[int, int]:
     return engine.get_function_address(symbol), engine.get_function_address(f"{symbol}.entry")
 
 
-def assemble(source: str, symbol: str) -> int:
-    """The address of a function that is written in LLVM's own language."""
-    engine = _engine()
-    engine.add_module(llvm.parse_assembly(source))
-    engine.finalize_object()
-    return engine.get_function_address(symbol)
-
-
 def _exception(address: int) -> BaseException:
     """Numba's record of an exception starts with a pointer to a pickle, and its size."""
     pickled = struct.unpack("Pi", ctypes.string_at(address, struct.calcsize("Pi")))
