@@ -119,7 +119,7 @@ class Search:
         """Orders whose trees split, whatever their work."""
         best, self._least = self.best, math.inf
         usual = yield from self._reduce(self._lengths > _LONG)
-        yield from self._run(usual, by_dissection(usual.graph, self._team))
+        yield from self._by_dissection(usual)
         found, self._least = [self.best], math.inf
         if hierarchy is not None and hierarchy.block_count > 1:
             yield from self._by_stages(*_stages(self._form, hierarchy))

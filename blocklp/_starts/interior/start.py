@@ -15,6 +15,7 @@ from blocklp._control import Control, Steps, log
 from blocklp._engine import NOISE_LEVELS, Engine, denoised
 from blocklp._lp import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, Iterate, Lp, Vertex
 from blocklp._presolve.reduced import Reduced
+from blocklp._result import counted
 from blocklp._simplex.outcome import DESCENDS, INFEASIBLE, OPTIMAL, TROUBLE
 from blocklp._simplex.running import drive
 from blocklp._starts.interior.artificials import phase_one
@@ -114,7 +115,7 @@ class InteriorStart(Start):
         finally:
             cluster.close()
             if cluster.most_workers:
-                self.name += f", on {cluster.most_workers} worker{'s' * (cluster.most_workers > 1)}"
+                self.name += f", on {counted(cluster.most_workers, 'worker')}"
 
     def _find_basis(self) -> Steps[int | None]:
         lp, lane = self.reduced.lp, self.lane
@@ -230,9 +231,11 @@ class InteriorStart(Start):
     def _new_barrier(self, lp: Lp, hierarchy: Hierarchy | None) -> Barrier:
         from blocklp._starts.interior.barrier import Barrier
 
+        return Barrier(lp, hierarchy, self._new_team(), self._cluster)
+
+    def _new_team(self) -> Team:
         lane = self.lane  # through `self`, a cycle would keep the factor after the solve
-        team = Team(lane.options.thread_count, lambda: lane.is_in_front)
-        return Barrier(lp, hierarchy, team, self._cluster)
+        return Team(lane.options.thread_count, lambda: lane.is_in_front)
 
     def _sift(
         self, lp: Lp, whole: Barrier, earlier: Iterate | None
@@ -383,13 +386,12 @@ class InteriorStart(Start):
     def _cross_over(self, engine: Engine, *point: NDArray[np.float64]) -> Steps[None]:
         from blocklp._starts.interior.crossover import cross_over
 
-        lane, counted, (x, duals, reduced_costs) = self.lane, 0, point
-        team = Team(lane.options.thread_count, lambda: lane.is_in_front)
+        lane, seen, (x, duals, reduced_costs) = self.lane, 0, point
         with lane.phase("crossover"):
-            for work in cross_over(engine, x, duals, reduced_costs, team):
+            for work in cross_over(engine, x, duals, reduced_costs, self._new_team()):
                 lane.work += work
-                lane.count(min(engine.simplex.iterations - counted, lane.pivots_left))
-                counted = engine.simplex.iterations
+                lane.count(min(engine.simplex.iterations - seen, lane.pivots_left))
+                seen = engine.simplex.iterations
                 if lane.should_stop():
                     return
                 yield
